@@ -1,0 +1,1 @@
+"""Explicit finite-element dynamics for long runs with very many impacts."""

@@ -1,0 +1,34 @@
+"""The impulse law of one contact, shared by every solver."""
+
+import math
+
+from fastdyn.kernels.compiling import inlined
+
+
+@inlined
+def least_opening_rate(rate_before: float, restitution: float, allowance: float) -> float:
+    """Newton's law: the rate at which a closed gap must at least open over the next step.
+
+    `allowance` is the rate that merely keeps the depth on a concave obstacle, and 0 on any other.
+    A full rebound retraces its depth by symmetry and needs none, so it does exactly no work.
+    """
+    return (1.0 - restitution) * allowance - restitution * rate_before
+
+
+@inlined
+def concave_allowance(sliding_speed: float, step: float, radius: float) -> float:
+    """The inward speed that ends a straight step on the circle where it began."""
+    slide = sliding_speed * step
+    return sliding_speed * slide / (radius + math.sqrt(max(radius * radius - slide * slide, 0.0)))
+
+
+@inlined
+def normal_impulse(free_rate: float, least_rate: float, compliance: float) -> float:
+    """The impulse of this step. `compliance` is the diagonal entry of the Steklov-Poincare operator."""
+    return max(0.0, (least_rate - free_rate) / compliance)
+
+
+@inlined
+def friction_impulse(free_slip: float, compliance: float, bound: float) -> float:
+    """The tangential impulse that stops the sliding, within Coulomb's bound."""
+    return min(bound, max(-bound, -free_slip / compliance))

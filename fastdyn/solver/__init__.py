@@ -1,0 +1,1 @@
+"""From a model to arrays, through the compiled time loop, to a result."""

@@ -1,0 +1,46 @@
+"""What a run gives back. Nodes and cells are in the user's order, body after body."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """All bodies at time 0, as one mesh."""
+
+    dimension: int
+    points: Floats  # (nodes, 2); y is 0 for bars
+    cells: Indices  # (cells, 4), padded with -1 for triangles and bars
+    body_names: tuple[str, ...]
+    first_node: Indices  # (bodies + 1,): body b has the nodes first_node[b]:first_node[b + 1]
+    first_cell: Indices  # (bodies + 1,), likewise
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The fields at one time."""
+
+    time: float
+    displacement: Floats  # (nodes, dimension)
+    velocity: Floats  # (nodes, dimension)
+    contact_force: Floats  # (nodes, dimension), the mean since the frame before
+    stress: Floats  # (cells, 6), Cauchy: xx, yy, zz, xy, yz, xz
+    von_mises: Floats  # (cells,)
+    obstacle_displacement: Floats  # (obstacles, 2)
+    optional_fields: dict[str, Floats] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Result:
+    """The columns of history.csv, the entries of summary.json, and the fields at the last step."""
+
+    history: dict[str, Floats]
+    summary: dict[str, Any]
+    scene: Scene
+    final: Frame
