@@ -1,0 +1,257 @@
+"""Eight float64 values that compute as one: eight elements, or eight nodes, at a time.
+
+Formulas written with `+ - * /` on `Lanes` are vector code by construction, whatever LLVM's loop vectoriser
+would decide. A machine with narrower registers takes two or four instructions for each operation.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+Lanes = Any  # exists only inside compiled code
+
+_DOUBLE, _INDEX, _WORD = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+_VECTOR, _PAIR = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(_DOUBLE, 2)
+_BITS = ir.VectorType(_WORD, WIDTH)
+_FUSED = ("contract",)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_LANES = _LanesType()
+_TWO_LANES = types.UniTuple(_LANES, 2)
+
+
+@register_model(_LanesType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
+    picks = list(picks)
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(picks))(picks))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    one = builder.insert_element(_VECTOR(ir.Undefined), value, _INDEX(0))
+    return _shuffle(builder, one, one, [0] * WIDTH)
+
+
+def _operand(given: Any) -> Any:
+    return _LANES if given == _LANES else types.float64
+
+
+def _define_operator(symbols: tuple[Callable[..., Any], ...], instruction: str) -> None:
+    def infer(_: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            return _LANES(_operand(left), _operand(right)) if _LANES in (left, right) else None
+
+        return typer
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*(_spread(builder, each) for each in arguments), flags=_FUSED)
+
+    for symbol in symbols:
+        type_callable(symbol)(infer)
+        for operands in ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)):
+            lower_builtin(symbol, *operands)(generate)
+
+
+_define_operator((operator.add, operator.iadd), "fadd")
+_define_operator((operator.sub, operator.isub), "fsub")
+_define_operator((operator.mul, operator.imul), "fmul")
+_define_operator((operator.truediv, operator.itruediv), "fdiv")
+type_callable(operator.neg)(lambda _: lambda value: _LANES if value == _LANES else None)
+lower_builtin(operator.neg, _LANES)(lambda _c, builder, _s, arguments: builder.fneg(arguments[0]))
+
+
+def _lanewise(build: Callable[..., Any], *operands: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return build(builder, *(_spread(builder, each) for each in arguments))
+
+    return _LANES(*map(_operand, operands)), generate
+
+
+def _pick(comparison: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _fold(combine: Callable[..., Any]) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        value, half = arguments[0], WIDTH // 2
+        while half:
+            low, high = (_shuffle(builder, value, value, range(at, at + half)) for at in (0, half))
+            value, half = combine(builder, low, high), half // 2
+        return builder.extract_element(value, _INDEX(0))
+
+    return types.float64(_LANES), generate
+
+
+@intrinsic
+def spread(_: Any, value: Any) -> Any:
+    """The same number in every lane."""
+    return _lanewise(lambda _builder, lanes: lanes, value)
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    def build(builder: Any, lanes: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f64"), [lanes])
+
+    return _lanewise(build, value)
+
+
+@intrinsic
+def larger(_: Any, first: Any, second: Any) -> Any:
+    return _lanewise(_pick(">"), first, second)
+
+
+@intrinsic
+def smaller(_: Any, first: Any, second: Any) -> Any:
+    return _lanewise(_pick("<"), first, second)
+
+
+@intrinsic
+def where_positive(_: Any, test: Any, then: Any, otherwise: Any) -> Any:
+    def build(builder: Any, value: Any, yes: Any, no: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", value, _VECTOR([0.0] * WIDTH)), yes, no)
+
+    return _lanewise(build, test, then, otherwise)
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes, in the same order on every machine."""
+    return _fold(lambda builder, a, b: builder.fadd(a, b))
+
+
+@intrinsic
+def largest(_: Any, value: Any) -> Any:
+    return _fold(_pick(">"))
+
+
+@intrinsic
+def smallest(_: Any, value: Any) -> Any:
+    return _fold(_pick("<"))
+
+
+@intrinsic
+def split_exponent(_: Any, value: Any) -> Any:
+    """Write positive lanes as mantissa * 2**exponent, with the mantissa between 1/sqrt(2) and sqrt(2)."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        bits, fraction_bits = builder.bitcast(arguments[0], _BITS), _BITS([52] * WIDTH)
+        root_half = _BITS([0x3FE6A09E667F3BCD] * WIDTH)
+        exponent = builder.ashr(builder.sub(bits, root_half), fraction_bits)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, fraction_bits)), _VECTOR)
+        as_float = builder.sitofp(builder.trunc(exponent, ir.VectorType(_INDEX, WIDTH)), _VECTOR)
+        return context.make_tuple(builder, _TWO_LANES, [mantissa, as_float])
+
+    return _TWO_LANES(_LANES), generate
+
+
+def _entry(context: Any, builder: Any, kind: Any, array: Any, index: Any, content: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), content.as_pointer())
+
+
+def _pair(context: Any, builder: Any, kind: Any, array: Any, node: Any, content: Any = _PAIR) -> Any:
+    return _entry(context, builder, kind, array, builder.add(node, node), content)
+
+
+def _split_xy(context: Any, builder: Any, low: Any, high: Any) -> Any:
+    parts = [_shuffle(builder, low, high, range(axis, 2 * WIDTH, 2)) for axis in (0, 1)]
+    return context.make_tuple(builder, _TWO_LANES, parts)
+
+
+def _join_xy(builder: Any, x: Any, y: Any, first: int, count: int) -> Any:
+    return _shuffle(builder, x, y, [lane + WIDTH * axis for lane in range(first, first + count) for axis in (0, 1)])
+
+
+def _indexed_pairs(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    array, first, nodes, at = arguments[:4]
+    base = _pair(context, builder, signature.args[0], array, first)
+    short = ir.IntType(16)
+    entries = _entry(context, builder, signature.args[2], nodes, at, short)
+    numbers = [builder.load(builder.gep(entries, [_WORD(lane)])) for lane in range(WIDTH)]
+    return [builder.gep(base, [builder.zext(number, _WORD)]) for number in numbers]
+
+
+@intrinsic
+def load(_: Any, array: Any, at: Any) -> Any:
+    """Eight consecutive entries of a contiguous array, counted flat."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.load(_entry(context, builder, array, *arguments, _VECTOR), align=8)
+
+    return _LANES(array, types.int64), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, at: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _entry(context, builder, array, *arguments[:2], _VECTOR), align=8)
+
+    return types.void(array, types.int64, _LANES), generate
+
+
+@intrinsic
+def load_xy(_: Any, array: Any, node: Any) -> Any:
+    """The x and y of eight consecutive nodes, from an array whose last axis is (x, y)."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        low = _pair(context, builder, array, *arguments, _VECTOR)
+        halves = [builder.load(builder.gep(low, [_WORD(half)]), align=8) for half in (0, 1)]
+        return _split_xy(context, builder, *halves)
+
+    return _TWO_LANES(array, types.int64), generate
+
+
+@intrinsic
+def store_xy(_: Any, array: Any, node: Any, x: Any, y: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        low = _pair(context, builder, array, *arguments[:2], _VECTOR)
+        for half in (0, 1):
+            joined = _join_xy(builder, *arguments[2:], half * WIDTH // 2, WIDTH // 2)
+            builder.store(joined, builder.gep(low, [_WORD(half)]), align=8)
+
+    return types.void(array, types.int64, _LANES, _LANES), generate
+
+
+@intrinsic
+def gather_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any) -> Any:
+    """The x and y of the nodes `first + nodes[at:at + 8]`, where `nodes` is uint16."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [builder.load(pair, align=8) for pair in _indexed_pairs(context, builder, signature, arguments)]
+        while len(parts) > 2:
+            both = range(2 * parts[0].type.count)
+            parts = [_shuffle(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        return _split_xy(context, builder, *parts)
+
+    return _TWO_LANES(array, types.int64, nodes, types.int64), generate
+
+
+@intrinsic
+def scatter_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any, x: Any, y: Any) -> Any:
+    """Add to the nodes that `gather_xy` reads, one lane after another, so a node may come twice."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        for lane, pair in enumerate(_indexed_pairs(context, builder, signature, arguments)):
+            share = _join_xy(builder, *arguments[4:], lane, 1)
+            builder.store(builder.fadd(builder.load(pair, align=8), share), pair, align=8)
+
+    return types.void(array, types.int64, nodes, types.int64, _LANES, _LANES), generate

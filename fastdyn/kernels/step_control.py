@@ -1,0 +1,116 @@
+"""The controller of the energy-conserving step, for meshes and small systems alike.
+
+It only proposes; the caller takes trial steps and leaves its last trial in place:
+
+    begin(control, last_step, ceiling)
+    while True:
+        take a trial with control.step, the free velocity's non-rigid part times 1 + control.scaling
+        if accepts(control, residual, energy_scale, step_slope, scaling_slope):
+            break
+
+`step_slope` and `scaling_slope` estimate the residual's derivatives. With F the conservative force, the
+first is -F . (v_after - v_before) / 4 for the corrected energy, and the second is about twice the
+non-rigid kinetic energy. The trapezoid energy adds -(v_after . (F_after - F)) / 2 to the first.
+"""
+
+import math
+
+from fastdyn.kernels.compiling import inlined, subroutine
+from fastdyn.kernels.structs import Struct
+
+TOLERANCE = 4e-13  # of the energy scale
+STEP_CHANGE = 0.02  # from one step to the next
+STEP_FLOOR = 0.7  # of the ceiling
+SCALING_LIMIT = 0.02
+TRIAL_LIMIT = 8  # for each of the two searches
+
+_PREDICTING, _BY_STEP, _BY_SCALING, _GIVING_UP = range(4)
+
+
+class StepControl(Struct):
+    may_scale: int = 1
+    step: float = 0.0  # the next trial
+    scaling: float = 0.0
+    closed_by_step: int = 0
+    closed_by_scaling: int = 0
+    left_open: int = 0
+    trials: int = 0
+    worst_residual: float = 0.0  # as a share of the energy scale
+
+    stage: int = 0
+    tries: int = 0
+    shortest: float = 0.0
+    longest: float = 0.0
+    plain_step: float = 0.0
+    plain_residual: float = 0.0
+    plain_scaling_slope: float = 0.0
+    last_guess: float = 0.0
+    last_residual: float = 0.0
+
+
+@inlined
+def begin(control: StepControl, last_step: float, ceiling: float) -> None:
+    """Propose the last step again. No trial will be longer than `ceiling`."""
+    control.step = control.plain_step = min(last_step, ceiling)
+    control.longest = min(ceiling, (1.0 + STEP_CHANGE) * control.step)
+    control.shortest = min(control.step, max(STEP_FLOOR * ceiling, (1.0 - STEP_CHANGE) * control.step))
+    control.scaling = 0.0
+    control.stage = _PREDICTING
+
+
+@subroutine
+def accepts(
+    control: StepControl, residual: float, energy_scale: float, step_slope: float, scaling_slope: float
+) -> bool:
+    """Whether the trial stands. If not, `control.step` and `control.scaling` hold the next."""
+    control.trials += 1
+    closed = abs(residual) <= TOLERANCE * energy_scale
+    if closed or control.stage == _GIVING_UP:
+        return _count(control, closed, residual, energy_scale)
+
+    if control.stage == _PREDICTING:
+        control.plain_residual, control.plain_scaling_slope = residual, scaling_slope
+        control.stage, control.tries = _BY_STEP, 0
+    if control.stage == _BY_STEP:
+        step = _next_guess(control, control.step, residual, step_slope)
+        if control.shortest <= step <= control.longest:
+            control.step = step
+            return False
+        tried_other = control.step != control.plain_step
+        control.stage, control.tries, control.step = _BY_SCALING, 0, control.plain_step
+        residual, scaling_slope = control.plain_residual, control.plain_scaling_slope
+    else:
+        tried_other = True
+
+    if control.may_scale:
+        scaling = _next_guess(control, control.scaling, residual, scaling_slope)
+        if abs(scaling) <= SCALING_LIMIT:
+            control.scaling = scaling
+            return False
+    if not tried_other:
+        return _count(control, False, residual, energy_scale)
+    control.stage, control.scaling = _GIVING_UP, 0.0
+    return False
+
+
+@inlined
+def _next_guess(control: StepControl, guess: float, residual: float, slope: float) -> float:
+    """Newton's step on the estimated slope at first, then the secant's. NaN when the search is over."""
+    if control.tries > 0:
+        slope = (residual - control.last_residual) / (guess - control.last_guess)
+    control.last_guess, control.last_residual = guess, residual
+    control.tries += 1
+    return guess - residual / slope if control.tries <= TRIAL_LIMIT else math.nan
+
+
+@inlined
+def _count(control: StepControl, closed: bool, residual: float, energy_scale: float) -> bool:
+    if not closed:
+        control.left_open += 1
+    elif control.stage == _BY_SCALING:
+        control.closed_by_scaling += 1
+    else:
+        control.closed_by_step += 1
+    if abs(residual) > control.worst_residual * energy_scale:
+        control.worst_residual = abs(residual) / energy_scale
+    return True
