@@ -1,0 +1,130 @@
+"""The folder that a run writes to as it goes. Every file in it can be read at any moment."""
+
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastdyn.errors import InputError
+from fastdyn.io import history_file, vtk
+from fastdyn.io.manifest import MANIFEST, Manifest, writing
+from fastdyn.io.obstacle_outlines import ObstacleOutlines
+from fastdyn.solver.result import Floats, Frame, Scene
+
+HISTORY = "history.csv"
+SUMMARY = "summary.json"
+FIELDS = "fields.pvd"
+OBSTACLES = "obstacles.pvd"
+_FRAMES = "frames"
+
+
+class ResultsFolder:
+    """No file stays open between calls, and each call has reached the system when it returns."""
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        scene: Scene,
+        obstacles: Sequence[Any],
+        columns: Sequence[str],
+        overwrite: bool = False,
+    ) -> None:
+        self.path = Path(path)
+        self.check(self.path, overwrite)
+        self._scene = scene
+        self._outlines = ObstacleOutlines(obstacles, scene.points) if obstacles else None
+        self._grid: vtk.Grid | None = None
+        self._series: dict[str, vtk.Series] = {}
+        self._frame_count = 0
+        with writing(self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+        self._manifest = Manifest(self.path)
+        self._manifest.remove_all()
+        self._history = self._manifest.replace(HISTORY, history_file.header_line(columns))
+
+    @staticmethod
+    def check(path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Raise InputError unless a run may write here. Touches nothing."""
+        path = Path(path)
+        remedy = "Choose another folder with --out"
+        try:
+            nearest = next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
+            for place in (nearest, path / _FRAMES):
+                if os.path.lexists(place) and not place.is_dir():
+                    raise InputError(f"Cannot write results to {path}: {place} is not a folder. {remedy}.")
+                if place.exists() and not os.access(place, os.W_OK | os.X_OK):
+                    raise InputError(f"Cannot write results to {path}: {place} is not writable. {remedy}.")
+            manifest = Manifest(path)
+        except OSError as error:
+            raise InputError(f"Cannot write results to {path}: {error.strerror}. {remedy}.") from error
+        names = (MANIFEST, HISTORY, SUMMARY, FIELDS, OBSTACLES)
+        if foreign := [name for name in names if manifest.is_foreign(name)]:
+            raise InputError(
+                f"{path} holds {', '.join(foreign)}, which fastdyn has no record of writing and will not "
+                f"replace, even with --overwrite. {remedy}, or move what is in the way."
+            )
+        if manifest.files() and not overwrite:
+            raise InputError(
+                f"{path} already holds results. {remedy}, or replace them with --overwrite "
+                "(overwrite=True in Python)."
+            )
+
+    def add_rows(self, rows: Floats) -> None:
+        with writing(self._history):
+            history_file.append_rows(self._history, rows)
+
+    def add_frame(self, frame: Frame) -> None:
+        scene = self._scene
+        if self._grid is None:
+            self._grid = vtk.Grid(scene.points, scene.cells)
+        point_data = {
+            "displacement": frame.displacement,
+            "velocity": frame.velocity,
+            "contact_force": frame.contact_force,
+        }
+        body = np.repeat(np.arange(len(scene.body_names), dtype=np.int32), np.diff(scene.first_cell))
+        cell_data: dict[str, Any] = {"stress": frame.stress, "von_mises": frame.von_mises, "body": body}
+        for name, values in frame.optional_fields.items():
+            on_nodes = values.shape == (len(scene.points), scene.dimension)
+            (point_data if on_nodes else cell_data)[name] = values
+
+        # The obstacles go first, so that every frame in fields.pvd has them.
+        if self._outlines is not None:
+            moved = scene.points.copy()
+            moved[:, : scene.dimension] += frame.displacement
+            with self._manifest.creating(f"{_FRAMES}/obstacles_{self._frame_count:06d}.vtu") as path:
+                self._outlines.write(path, frame.obstacle_displacement, moved)
+            self._list_frame(OBSTACLES, frame.time, path)
+        with self._manifest.creating(f"{_FRAMES}/fields_{self._frame_count:06d}.vtu") as path:
+            self._grid.write(path, point_data, cell_data)
+        self._list_frame(FIELDS, frame.time, path)
+        self._frame_count += 1
+
+    def _list_frame(self, name: str, time: float, frame_path: Path) -> None:
+        if name not in self._series:
+            self._series[name] = vtk.Series(self._manifest.replace(name, vtk.Series.empty()))
+        with writing(self.path / name):
+            self._series[name].append(time, f"{_FRAMES}/{frame_path.name}")
+
+    def write_summary(self, summary: Mapping[str, Any]) -> None:
+        text = json.dumps(_plain(summary), indent=2, allow_nan=False)
+        self._manifest.replace(SUMMARY, text.encode() + b"\n")
+
+    def close(self) -> None:
+        """Free the copy of the mesh."""
+        self._grid = None
+
+
+def _plain(value: Any) -> Any:
+    """Python's own types for NumPy's, and null for the numbers that JSON cannot hold."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,159 @@
+"""VTK's XML files: unstructured grids with raw appended data (.vtu), and their time series (.pvd)."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdyn.errors import InputError
+
+Arrays = Mapping[str, NDArray[Any]]
+
+_TYPE_NAMES = {"<f8": "Float64", "<i4": "Int32", "|u1": "UInt8"}
+_DTYPES = {name: np.dtype(code) for code, name in _TYPE_NAMES.items()}
+_CELL_TYPE_BY_NODE_COUNT = np.array([0, 1, 3, 5, 9], dtype=np.uint8)  # vertex, line, triangle, quad
+_SIZE_BYTES = 8  # each block of data starts with its size
+_DATA_START = b'<AppendedData encoding="raw">\n_'
+_SERIES_HEAD = b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n'
+_SERIES_TAIL = b"</Collection>\n</VTKFile>\n"
+
+
+def in_three_dimensions(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
+    padded = np.zeros((len(vectors), 3))
+    for axis in range(vectors.shape[1]):
+        padded[:, axis] = vectors[:, axis]
+    return padded
+
+
+class Grid:
+    """Points and cells, put into VTK's layout once and written with any number of sets of fields."""
+
+    def __init__(self, points: NDArray[np.float64], cells: NDArray[np.int32]) -> None:
+        """`cells` has one row of four nodes per cell, padded with -1."""
+        used = cells >= 0
+        node_counts = used.sum(axis=1)
+        self._points = in_three_dimensions(points)
+        self._cells: Arrays = {
+            "connectivity": cells[used].astype(np.int32, copy=False),
+            "offsets": np.cumsum(node_counts, dtype=np.int32),
+            "types": _CELL_TYPE_BY_NODE_COUNT[node_counts],
+        }
+
+    def write(
+        self, path: Path, point_data: Arrays, cell_data: Arrays, field_data: Arrays | None = None
+    ) -> None:
+        """Point data are vectors, widened here to three components. The first is the active one."""
+        root = ElementTree.Element(
+            "VTKFile", type="UnstructuredGrid", version="1.0", byte_order="LittleEndian", header_type="UInt64"
+        )
+        grid = ElementTree.SubElement(root, "UnstructuredGrid")
+        blocks: list[tuple[ElementTree.Element, NDArray[Any], bool]] = []
+
+        def add_section(parent: ElementTree.Element, tag: str, arrays: Arrays) -> ElementTree.Element:
+            section = ElementTree.SubElement(parent, tag)
+            for name, values in arrays.items():
+                widen = tag == "PointData"
+                blocks.append((_declare(section, name, values, widen), values, widen))
+            return section
+
+        if field_data:
+            add_section(grid, "FieldData", field_data)
+        piece = ElementTree.SubElement(
+            grid, "Piece", NumberOfPoints=str(len(self._points)), NumberOfCells=str(len(self._cells["types"]))
+        )
+        add_section(piece, "Points", {"Points": self._points})
+        add_section(piece, "Cells", self._cells)
+        if point_data:
+            add_section(piece, "PointData", point_data).set("Vectors", next(iter(point_data)))
+        add_section(piece, "CellData", cell_data)
+
+        # meshio looks blocks up by offset while it rewrites the offsets, and mixes two up if a new one
+        # equals an old one further down the XML. Storing the blocks last to first rules that out.
+        blocks.reverse()
+        offset = 0
+        for element, values, widen in blocks:
+            element.set("offset", str(offset))
+            offset += _SIZE_BYTES + (len(values) * 3 * values.itemsize if widen else values.nbytes)
+        ElementTree.indent(root, space="")
+        head = ElementTree.tostring(root).removesuffix(b"</VTKFile>")
+
+        with path.open("wb") as file:
+            file.write(b'<?xml version="1.0"?>\n' + head + _DATA_START)
+            for _, values, widen in blocks:
+                data = in_three_dimensions(values) if widen else np.ascontiguousarray(values)
+                file.write(data.nbytes.to_bytes(_SIZE_BYTES, "little"))
+                file.write(data.data)
+            file.write(b"\n</AppendedData>\n</VTKFile>\n")
+
+
+def _declare(
+    section: ElementTree.Element, name: str, values: NDArray[Any], widen: bool
+) -> ElementTree.Element:
+    element = ElementTree.SubElement(
+        section, "DataArray", type=_TYPE_NAMES[values.dtype.str], Name=name, format="appended"
+    )
+    element.set("NumberOfTuples", str(len(values)))
+    if values.ndim > 1:
+        element.set("NumberOfComponents", str(3 if widen else np.prod(values.shape[1:])))
+    return element
+
+
+def read_arrays(path: Path, *names: str) -> list[NDArray[Any]]:
+    """Read the named arrays, and nothing else, from a file that `Grid.write` made."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(1 << 16)
+            head_size = start.index(_DATA_START)
+            root = ElementTree.fromstring(start[:head_size] + b"</VTKFile>")
+            declared = {element.get("Name"): element.attrib for element in root.iter("DataArray")}
+            arrays = []
+            for entry in (declared[name] for name in names):
+                shape = [int(entry[key]) for key in ("NumberOfTuples", "NumberOfComponents") if key in entry]
+                file.seek(head_size + len(_DATA_START) + int(entry["offset"]) + _SIZE_BYTES)
+                arrays.append(np.fromfile(file, _DTYPES[entry["type"]], int(np.prod(shape))).reshape(shape))
+            return arrays
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Restore the file, or run the case again.") from error
+    except (ValueError, KeyError, ElementTree.ParseError) as error:
+        raise InputError(
+            f"{path}: this frame is cut short or was saved by another program. Run the case again."
+        ) from error
+
+
+class Series:
+    """A .pvd file that grows at a constant cost per entry, and is whole XML after each system call."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._tail_at = len(_SERIES_HEAD)
+
+    @staticmethod
+    def empty() -> bytes:
+        """What the file must hold before the first `append`."""
+        return _SERIES_HEAD + _SERIES_TAIL
+
+    def append(self, time: float, file_name: str) -> None:
+        element = ElementTree.Element("DataSet", timestep=repr(float(time)), part="0", file=file_name)
+        entry = ElementTree.tostring(element) + b"\n"
+        with self.path.open("r+b", buffering=0) as file:
+            # Grow by blanks first, so that a full disk cannot cut an entry in two. The spare blanks keep
+            # the entry inside the length that a reader saw just before.
+            wanted = self._tail_at + 3 * len(entry) + len(_SERIES_TAIL)
+            while (size := file.seek(0, os.SEEK_END)) < wanted:
+                file.write(b" " * (wanted - size))
+            file.seek(self._tail_at)
+            file.write(entry + _SERIES_TAIL)
+        self._tail_at += len(entry)
+
+
+def read_series(path: Path) -> list[tuple[float, Path]]:
+    """The time and the file of each entry."""
+    try:
+        entries = ElementTree.parse(path).iter("DataSet")
+        return [(float(entry.attrib["timestep"]), path.parent / entry.attrib["file"]) for entry in entries]
+    except (OSError, ValueError, KeyError, ElementTree.ParseError) as error:
+        raise InputError(f"{path}: cannot read the list of frames ({error}). Run the case again.") from error
