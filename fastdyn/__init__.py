@@ -1,1 +1,62 @@
 """Explicit finite-element dynamics for long runs with very many impacts."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fastdyn.errors import FastdynError, FastdynWarning, InputError, RunError
+
+if TYPE_CHECKING:
+    from fastdyn.io.case_file import load_case
+    from fastdyn.io.meshes import read_mesh
+    from fastdyn.mesh import Mesh
+    from fastdyn.model import Body, Case, Load, Material, Obstacle, Output, Probe, Support, Time
+    from fastdyn.running import run
+    from fastdyn.solver.result import Frame, Result
+
+    __version__: str
+
+__all__ = [
+    "Body",
+    "Case",
+    "FastdynError",
+    "FastdynWarning",
+    "Frame",
+    "InputError",
+    "Load",
+    "Material",
+    "Mesh",
+    "Obstacle",
+    "Output",
+    "Probe",
+    "Result",
+    "RunError",
+    "Support",
+    "Time",
+    "__version__",
+    "load_case",
+    "read_mesh",
+    "run",
+]
+
+# Imported on first use, so that `import fastdyn` loads neither Numba nor Pydantic.
+_HOMES = {
+    "fastdyn.io.case_file": ("load_case",),
+    "fastdyn.io.meshes": ("read_mesh",),
+    "fastdyn.mesh": ("Mesh",),
+    "fastdyn.model": ("Body", "Case", "Load", "Material", "Obstacle", "Output", "Probe", "Support", "Time"),
+    "fastdyn.running": ("run",),
+    "fastdyn.solver.result": ("Frame", "Result"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("fastdyn")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'fastdyn' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

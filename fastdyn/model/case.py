@@ -1,0 +1,142 @@
+"""The whole case, and the checks that span its parts."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from fastdyn.errors import InputError
+from fastdyn.mesh import Mesh
+from fastdyn.mesh.boundary import edge_keys
+from fastdyn.model.body import Body, check_length
+from fastdyn.model.conditions import Load, Probe, Support
+from fastdyn.model.material import Material
+from fastdyn.model.obstacle import Obstacle
+from fastdyn.model.part import Part, at_key, problem
+from fastdyn.model.schedule import Output, Time
+from fastdyn.model.values import AnyCase, Vector
+from fastdyn.wording import listing, no_such
+
+_VECTOR_KEYS = {
+    "bodies": ("translate", "velocity", "displacement"),
+    "obstacles": ("point", "normal", "center", "velocity"),
+    "supports": ("velocity",),
+    "loads": ("traction", "force"),
+    "probes": ("at",),
+}
+
+
+class Case(Part):
+    """Everything that a run needs. Each part may be given as its class or as a dict."""
+
+    analysis: Annotated[Literal["plane_strain", "plane_stress", "bar"], AnyCase]
+    gravity: Vector | None = None
+    materials: dict[str, Material]
+    bodies: list[Body]
+    obstacles: list[Obstacle] = Field(default_factory=list)
+    supports: list[Support] = Field(default_factory=list)
+    loads: list[Load] = Field(default_factory=list)
+    probes: list[Probe] = Field(default_factory=list)
+    time: Time
+    output: Output = Field(default_factory=Output)
+
+    @property
+    def dimension(self) -> int:
+        return 1 if self.analysis == "bar" else 2
+
+    def body_index(self, name: str | None) -> int:
+        """The place of a body in `bodies`. None stands for the only body."""
+        names = [body.name for body in self.bodies]
+        if name is None and len(names) > 1:
+            raise InputError(f"there are several bodies; name one of {listing(names)}.")
+        if name is not None and name not in names:
+            raise InputError(no_such("body", name, names))
+        return 0 if name is None else names.index(name)
+
+    @field_validator("supports")
+    @classmethod
+    def _bars_have_only_x(cls, supports: list[Support], info: ValidationInfo) -> list[Support]:
+        if info.data.get("analysis") != "bar":
+            return supports
+        for index, support in enumerate(supports):
+            if "components" in support.model_fields_set and "y" in support.components:
+                raise problem('a bar has only the component "x".', index, "components")
+        return [support.replace(components=("x",)) for support in supports]
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        self._check_bodies()
+        self._check_against_analysis()
+        self._check_names()
+        self._check_attachments()
+        return self
+
+    def _check_bodies(self) -> None:
+        if not self.bodies:
+            raise problem("there is no body; add one.", "bodies")
+        for index, body in enumerate(self.bodies):
+            if body.mesh.dimension != self.dimension:
+                found, remedy = (
+                    ("bars", '"bar", or mesh the surface (in Gmsh, put it in a Physical Surface)')
+                    if body.mesh.dimension == 1
+                    else ("plane cells", '"plane_strain" or "plane_stress"')
+                )
+                message = f'the mesh is made of {found}, but analysis is "{self.analysis}". Use {remedy}.'
+                raise problem(message, "bodies", index, "mesh")
+            for name in [body.material] if isinstance(body.material, str) else body.material.values():
+                if name not in self.materials:
+                    raise problem(no_such("material", name, self.materials), "bodies", index, "material")
+
+    def _check_against_analysis(self) -> None:
+        for name, material in self.materials.items():
+            if material.poisson is None and self.dimension == 2:
+                raise problem("a plane analysis requires this; add it.", "materials", name, "poisson")
+        for index, obstacle in enumerate(self.obstacles):
+            if obstacle.shape == "circle" and self.dimension == 1:
+                raise problem('a bar can only hit a "plane".', "obstacles", index, "shape")
+        if self.gravity is not None:
+            check_length(self.gravity, self.dimension, "gravity")
+        for section, keys in _VECTOR_KEYS.items():
+            for index, part in enumerate(getattr(self, section)):
+                for key in keys:
+                    if isinstance(vector := getattr(part, key), tuple):
+                        check_length(vector, self.dimension, section, index, key)
+
+    def _check_names(self) -> None:
+        owners: dict[str, str] = {}
+        for section in ("bodies", "obstacles", "probes"):
+            for index, part in enumerate(getattr(self, section)):
+                if part.name in owners:
+                    message = (
+                        f"{part.name!r} is already the name of {owners[part.name]}. "
+                        "Names head the columns of the history, so choose another."
+                    )
+                    raise problem(message, section, index, "name")
+                owners[part.name] = f"{section}[{index}]"
+
+    def _check_attachments(self) -> None:
+        for section in ("supports", "loads", "probes"):
+            for index, part in enumerate(getattr(self, section)):
+                with at_key(section, index, "body"):
+                    mesh = self.bodies[self.body_index(part.body)].mesh
+                with at_key(section, index, "group"):
+                    if isinstance(part, Load) and part.force is None:
+                        _check_is_surface(mesh, part.group)
+                    elif not isinstance(part, Probe) and len(mesh.nodes_of(part.group)) == 0:
+                        raise problem(f"the group {part.group!r} has no node that a cell uses.")
+
+
+def _check_is_surface(mesh: Mesh, group: str) -> None:
+    """A traction or a pressure must not be dropped in silence where there is no boundary to act on."""
+    if mesh.dimension == 1:
+        nodes = mesh.nodes_of(group)
+        is_surface = len(nodes) > 0 and np.isin(nodes, mesh.boundary_nodes).all()
+    else:
+        listed = mesh.edge_groups.get(group, mesh.boundary_edges[:0])
+        is_surface = len(mesh.edges_of(group)) >= max(1, len(np.unique(edge_keys(*listed.T))))
+    if not is_surface:
+        surface = "the ends of a bar" if mesh.dimension == 1 else "boundary edges"
+        raise problem(
+            f"a traction or a pressure acts on {surface}, and the group {group!r} is not made of them. "
+            "Choose a group on the boundary, or give a force."
+        )
