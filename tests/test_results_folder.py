@@ -5,8 +5,6 @@ import json
 import os
 import resource
 from contextlib import contextmanager
-from types import SimpleNamespace as Circle
-from types import SimpleNamespace as Plane
 from xml.etree import ElementTree
 
 import meshio
@@ -20,15 +18,16 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 from fastdyn.errors import InputError, RunError
 from fastdyn.io.history_file import read_history
 from fastdyn.io.results_folder import ResultsFolder
+from fastdyn.model.obstacle import Obstacle
 from fastdyn.solver.result import Frame, Scene
 
 POINTS = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [2, 0], [2, 1], [3, 0], [4, 0], [3, 1]], dtype=float)
 CELLS = np.array([[1, 4, 5, -1], [0, 1, 2, 3], [1, 5, 2, -1], [6, 7, 8, -1]], dtype=np.int32)
 SCENE = Scene(2, POINTS, CELLS, ("a", "b"), np.array([0, 6, 9]), np.array([0, 3, 4]))
 OBSTACLES = [
-    Plane(name="floor", shape="plane", point=[0.0, -1.0], normal=[3.0, 4.0]),
-    Circle(name="peg", shape="circle", center=[1.0, 3.0], radius=0.5, inside=False),
-    Circle(name="drum", shape="circle", center=[2.0, 0.0], radius=9.0, inside=True),
+    Obstacle(name="floor", shape="plane", point=[0.0, -1.0], normal=[3.0, 4.0]),
+    Obstacle(name="peg", shape="circle", center=[1.0, 3.0], radius=0.5, inside=False),
+    Obstacle(name="drum", shape="circle", center=[2.0, 0.0], radius=9.0, inside=True),
 ]
 
 
@@ -87,7 +86,7 @@ def test_vtk_reads_back_the_mesh_and_every_field(tmp_path):
 
 
 def test_vtk_and_meshio_read_bars_of_every_length(tmp_path):
-    for count in range(1, 40):
+    for count in [*range(1, 40), 40_000]:
         points = np.column_stack([np.arange(count + 1.0), np.zeros(count + 1)])
         cells = np.array([[i, i + 1, -1, -1] for i in range(count)], dtype=np.int32)
         scene = Scene(1, points, cells, ("bar",), np.array([0, count + 1]), np.array([0, count]))

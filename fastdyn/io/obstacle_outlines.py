@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fastdyn.io import vtk
-from fastdyn.solver.result import Floats
+from fastdyn.model.obstacle import Obstacle
+from fastdyn.solver.result import Floats, Frame, Scene
 
 _BAND_WIDTH = 0.02  # of the size of the scene
 _CIRCLE_SEGMENTS = 180
@@ -23,13 +24,14 @@ class Surface(NamedTuple):
     radius: float
 
 
-def _surface(obstacle: Any) -> Surface:
-    if obstacle.shape == "circle":
+def _surface(obstacle: Obstacle) -> Surface:
+    if obstacle.center and obstacle.radius:
         x, y = obstacle.center
         return Surface(x, y, 0.0, 0.0, -obstacle.radius if obstacle.inside else obstacle.radius)
+    assert obstacle.point
+    assert obstacle.normal
     x, y = [*obstacle.point, 0.0][:2]
-    normal = np.array([*obstacle.normal, 0.0][:2])
-    normal_x, normal_y = normal / np.hypot(*normal)
+    normal_x, normal_y = [*obstacle.normal, 0.0][:2]
     return Surface(x, y, normal_x, normal_y, 0.0)
 
 
@@ -40,16 +42,21 @@ def bounds(points: Floats) -> Floats:
 
 
 class ObstacleOutlines:
-    def __init__(self, obstacles: Sequence[Any], points: Floats) -> None:
+    def __init__(self, obstacles: Sequence[Obstacle], scene: Scene) -> None:
         self._surfaces = np.array([_surface(obstacle) for obstacle in obstacles], dtype=np.float64)
-        self._first_bounds = bounds(points)
+        self._points = scene.points
+        self._used = np.zeros(len(scene.points), dtype=bool)  # a node in no cell may lie anywhere
+        self._used[scene.cells[scene.cells >= 0]] = True
+        self._first_bounds = bounds(scene.points.compress(self._used, axis=0))
         self._size = float(np.ptp(self._first_bounds, axis=0).max())
 
-    def write(self, path: Path, displacement: Floats, body_points: Floats) -> None:
+    def write(self, path: Path, frame: Frame) -> None:
         """Each plane reaches past where the bodies started and where they are now."""
         surfaces = self._surfaces.copy()
-        surfaces[:, :2] += displacement
-        low, high = bounds(np.vstack([self._first_bounds, bounds(body_points)]))
+        surfaces[:, :2] += frame.obstacle_displacement
+        moved = self._points.copy()
+        moved[:, : frame.displacement.shape[1]] += frame.displacement
+        low, high = bounds(np.vstack([self._first_bounds, bounds(moved.compress(self._used, axis=0))]))
         corners = np.array([low, high, [low[0], high[1]], [high[0], low[1]]])
         bands = [self._band(Surface(*row), corners) for row in surfaces]
         points = np.concatenate(bands).reshape(-1, 2)

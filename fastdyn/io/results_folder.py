@@ -13,6 +13,7 @@ from fastdyn.errors import InputError
 from fastdyn.io import history_file, vtk
 from fastdyn.io.manifest import MANIFEST, Manifest, writing
 from fastdyn.io.obstacle_outlines import ObstacleOutlines
+from fastdyn.model.obstacle import Obstacle
 from fastdyn.solver.result import Floats, Frame, Scene
 
 HISTORY = "history.csv"
@@ -29,14 +30,14 @@ class ResultsFolder:
         self,
         path: str | os.PathLike[str],
         scene: Scene,
-        obstacles: Sequence[Any],
+        obstacles: Sequence[Obstacle],
         columns: Sequence[str],
         overwrite: bool = False,
     ) -> None:
         self.path = Path(path)
         self.check(self.path, overwrite)
         self._scene = scene
-        self._outlines = ObstacleOutlines(obstacles, scene.points) if obstacles else None
+        self._outlines = ObstacleOutlines(obstacles, scene) if obstacles else None
         self._grid: vtk.Grid | None = None
         self._series: dict[str, vtk.Series] = {}
         self._frame_count = 0
@@ -94,10 +95,8 @@ class ResultsFolder:
 
         # The obstacles go first, so that every frame in fields.pvd has them.
         if self._outlines is not None:
-            moved = scene.points.copy()
-            moved[:, : scene.dimension] += frame.displacement
             with self._manifest.creating(f"{_FRAMES}/obstacles_{self._frame_count:06d}.vtu") as path:
-                self._outlines.write(path, frame.obstacle_displacement, moved)
+                self._outlines.write(path, frame)
             self._list_frame(OBSTACLES, frame.time, path)
         with self._manifest.creating(f"{_FRAMES}/fields_{self._frame_count:06d}.vtu") as path:
             self._grid.write(path, point_data, cell_data)

@@ -17,12 +17,13 @@ _TYPE_NAMES = {"<f8": "Float64", "<i4": "Int32", "|u1": "UInt8"}
 _DTYPES = {name: np.dtype(code) for code, name in _TYPE_NAMES.items()}
 _CELL_TYPE_BY_NODE_COUNT = np.array([0, 1, 3, 5, 9], dtype=np.uint8)  # vertex, line, triangle, quad
 _SIZE_BYTES = 8  # each block of data starts with its size
+_ROWS_AT_ONCE = 1 << 15  # few enough that a widened copy stays in the cache
 _DATA_START = b'<AppendedData encoding="raw">\n_'
 _SERIES_HEAD = b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n'
 _SERIES_TAIL = b"</Collection>\n</VTKFile>\n"
 
 
-def in_three_dimensions(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
+def _in_three_dimensions(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
     padded = np.zeros((len(vectors), 3))
     for axis in range(vectors.shape[1]):
         padded[:, axis] = vectors[:, axis]
@@ -36,7 +37,7 @@ class Grid:
         """`cells` has one row of four nodes per cell, padded with -1."""
         used = cells >= 0
         node_counts = used.sum(axis=1)
-        self._points = in_three_dimensions(points)
+        self._points = _in_three_dimensions(points)
         self._cells: Arrays = {
             "connectivity": cells[used].astype(np.int32, copy=False),
             "offsets": np.cumsum(node_counts, dtype=np.int32),
@@ -77,17 +78,22 @@ class Grid:
         offset = 0
         for element, values, widen in blocks:
             element.set("offset", str(offset))
-            offset += _SIZE_BYTES + (len(values) * 3 * values.itemsize if widen else values.nbytes)
+            offset += _SIZE_BYTES + _size(values, widen)
         ElementTree.indent(root, space="")
         head = ElementTree.tostring(root).removesuffix(b"</VTKFile>")
 
         with path.open("wb") as file:
             file.write(b'<?xml version="1.0"?>\n' + head + _DATA_START)
             for _, values, widen in blocks:
-                data = in_three_dimensions(values) if widen else np.ascontiguousarray(values)
-                file.write(data.nbytes.to_bytes(_SIZE_BYTES, "little"))
-                file.write(data.data)
+                file.write(_size(values, widen).to_bytes(_SIZE_BYTES, "little"))
+                for start in range(0, len(values), _ROWS_AT_ONCE):
+                    rows = values[start : start + _ROWS_AT_ONCE]
+                    file.write((_in_three_dimensions(rows) if widen else np.ascontiguousarray(rows)).data)
             file.write(b"\n</AppendedData>\n</VTKFile>\n")
+
+
+def _size(values: NDArray[Any], widen: bool) -> int:
+    return 3 * len(values) * values.itemsize if widen else values.nbytes
 
 
 def _declare(

@@ -1,0 +1,31 @@
+"""Validate a case, and print its size, stable step and memory."""
+
+import argparse
+from pathlib import Path
+
+from fastdyn.cli.report import print_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", type=Path, metavar="CASE.toml", help="the case file")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from fastdyn.io.case_file import load_case
+
+    case = load_case(arguments.case)
+    from fastdyn.running import check  # after the case, so that a mistake in it does not wait for Numba
+
+    figures = check(case)
+    print_table(
+        f"{arguments.case} is valid",
+        [
+            ("nodes", f"{figures['nodes']:,}"),
+            ("elements", f"{figures['elements']:,}"),
+            ("mass", f"{figures['mass']:.10g}"),
+            ("stable step", f"{figures['stable_step']:.6g}"),
+            ("first step", f"{figures['step']:.6g}"),
+            ("steps", f"about {figures['steps']:,}"),
+            ("memory", f"about {max(1, figures['memory_bytes'] / 1e6):,.0f} MB"),
+        ],
+    )

@@ -1,0 +1,57 @@
+"""List the bundled cases, or copy one here, run it and draw it."""
+
+import argparse
+import itertools
+import os
+from pathlib import Path
+
+from fastdyn.cli.report import print_table
+from fastdyn.cli.run import add_run_options, run_case_file
+from fastdyn.errors import InputError
+
+_BUNDLED = Path(__file__).parent.parent / "examples"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="the case to run; leave it out for the list")
+    add_run_options(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    examples = {path.stem: path.read_text("utf-8") for path in sorted(_BUNDLED.glob("*.toml"))}
+    if arguments.name is None:
+        descriptions = [(name, text.partition("\n")[0].lstrip("# ")) for name, text in examples.items()]
+        print_table("Run one of these with `fastdyn example NAME`", descriptions)
+        return
+    name = arguments.name.lower().removesuffix(".toml")
+    if name not in examples:
+        raise InputError(f"There is no example {arguments.name!r}. Choose one of: {', '.join(examples)}.")
+    case_file = _copy_here(name, examples[name])
+    if not arguments.quiet:
+        kept = "" if case_file.stem == name else f" ({name}.toml differs from the example, and is kept)"
+        print(f"Running {case_file}{kept}", flush=True)
+    out = run_case_file(case_file, arguments)
+
+    from fastdyn.io.animation import animate
+    from fastdyn.io.plots import plot_history
+
+    pictures = [animate(out), *plot_history(out)]
+    if not arguments.quiet:
+        print("Pictures", *pictures, sep="\n  ")
+
+
+def _copy_here(name: str, text: str) -> Path:
+    """The first of NAME.toml, NAME-2.toml and so on that is free or already holds the example."""
+    numbers = itertools.count(2)
+    path, content = Path(f"{name}.toml"), text.encode()
+    try:
+        while os.path.lexists(path):
+            if path.is_file() and path.read_bytes() == content:
+                return path
+            path = Path(f"{name}-{next(numbers)}.toml")
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path} here: {error.strerror}. Go to a folder of your own."
+        ) from error
+    return path

@@ -1,0 +1,25 @@
+"""Draw the histories of a run as PNG, and its motion as GIF."""
+
+import argparse
+from pathlib import Path
+
+from fastdyn.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a results folder; the pictures go in it")
+    parser.add_argument("--animate", action="store_true", help="also write the motion as a GIF")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from fastdyn.io.animation import animate
+    from fastdyn.io.plots import plot_history
+
+    if not arguments.folder.is_dir():
+        raise InputError(
+            f"{arguments.folder} is not a folder. Give the one that `fastdyn run` wrote, "
+            f"such as {arguments.folder.stem.removesuffix('_results')}_results."
+        )
+    print(*plot_history(arguments.folder), sep="\n")
+    if arguments.animate:
+        print(animate(arguments.folder))

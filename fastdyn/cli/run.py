@@ -1,0 +1,98 @@
+"""Run a case and write its results."""
+
+import argparse
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fastdyn.cli.report import counted, duration, print_table
+from fastdyn.errors import RunError
+
+if TYPE_CHECKING:
+    from fastdyn.solver.result import Result
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", type=Path, metavar="CASE.toml", help="the case file")
+    add_run_options(parser)
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, metavar="DIR", help="the results folder (default: CASE_results, beside the case)")
+    add("--threads", type=_thread_count, metavar="N", help="the most threads to use (default: all cores)")
+    add("--overwrite", action="store_true", help="replace the results that the folder holds")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def _thread_count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"give a whole number of 1 or more, not {text!r}")
+    return int(text)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    run_case_file(arguments.case, arguments)
+
+
+def run_case_file(path: Path, options: argparse.Namespace) -> Path:
+    """Run with the options of `add_run_options`, and return the results folder."""
+    from fastdyn.cli.progress import showing_progress
+    from fastdyn.io.case_file import load_case
+    from fastdyn.io.results_folder import HISTORY, ResultsFolder
+
+    out: Path = options.out or path.parent / f"{path.stem}_results"
+    case = load_case(path)
+    ResultsFolder.check(out, options.overwrite)
+    try:
+        with nullcontext() if options.quiet else showing_progress(case.time.end) as progress:
+            from fastdyn.running import run
+
+            result = run(case, out, threads=options.threads, overwrite=options.overwrite, progress=progress)
+    except (RunError, KeyboardInterrupt):
+        if (out / HISTORY).exists() and not options.quiet:
+            print(f"The results written so far are in {out}", file=sys.stderr)
+        raise
+    if not options.quiet:
+        _print_summary(result, out)
+    return out
+
+
+def _print_summary(result: "Result", out: Path) -> None:
+    from fastdyn.io.results_folder import FIELDS, HISTORY, OBSTACLES, SUMMARY
+
+    summary, history = result.summary, result.history
+    print_table(
+        f"Reached time {summary['time']:.6g} in {counted(summary['steps'], 'step')}",
+        [
+            ("mesh", f"{counted(summary['elements'], 'element')}, {counted(summary['nodes'], 'node')}"),
+            (
+                "stepping",
+                f"{duration(summary['stepping_seconds'])} on {counted(summary['threads'], 'thread')}",
+            ),
+            ("step size", f"{summary['smallest_step']:.4g} to {summary['largest_step']:.4g}"),
+            ("impacts", f"{summary['impacts']:,}"),
+            ("deepest penetration", f"{summary['max_penetration']:.3g}"),
+        ],
+    )
+    stored, residual = history["kinetic_energy"] + history["strain_energy"], history["energy_residual"][-1]
+    share = f"  ({abs(residual) / scale:.1e} of the energy)" if (scale := summary["energy_scale"]) else ""
+    print_table(
+        "Energy balance",
+        [
+            ("kinetic + strain, start", f"{stored[0]: .6g}"),
+            ("external work", f"{history['external_work'][-1]: .6g}"),
+            ("contact work", f"{history['contact_work'][-1]: .6g}"),
+            ("dissipation", f"{history['dissipation'][-1]: .6g}"),
+            ("kinetic + strain, end", f"{stored[-1]: .6g}"),
+            ("residual", f"{residual: .3g}{share}"),
+        ],
+    )
+    files = {
+        FIELDS: "open in ParaView, and apply Warp By Vector",
+        OBSTACLES: "the obstacles, to open beside it",
+        HISTORY: "energies, momenta, forces and probes; `fastdyn plot` draws them",
+        SUMMARY: "the figures of this run",
+    }
+    print_table(f"Results in {out}", [(name, use) for name, use in files.items() if (out / name).exists()])
