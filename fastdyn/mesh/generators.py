@@ -15,7 +15,7 @@ MAX_CELLS = 200_000_000
 _BYTES_PER_CELL = 150
 
 # The core of a disc of radius 1: where it crosses the axes and the diagonals, and the thickness of the layers
-# round it on the diagonals as a share of the cell size. These keep the smallest cell as large as possible.
+# round it on the diagonals as a share of the cell size. These keep the cells close to one size.
 _CORE_ON_AXIS, _CORE_ON_DIAGONAL, _THINNEST_LAYER = 0.66, 0.76, 0.7
 
 

@@ -130,7 +130,7 @@ def _check_is_surface(mesh: Mesh, group: str) -> None:
     """A traction or a pressure must not be dropped in silence where there is no boundary to act on."""
     if mesh.dimension == 1:
         nodes = mesh.nodes_of(group)
-        is_surface = len(nodes) > 0 and np.isin(nodes, mesh.boundary_nodes).all()
+        is_surface = len(nodes) > 0 and bool(np.isin(nodes, mesh.boundary_nodes).all())
     else:
         listed = mesh.edge_groups.get(group, mesh.boundary_edges[:0])
         is_surface = len(mesh.edges_of(group)) >= max(1, len(np.unique(edge_keys(*listed.T))))

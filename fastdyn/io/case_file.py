@@ -1,0 +1,78 @@
+"""Case files in TOML."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fastdyn.errors import InputError
+from fastdyn.io.meshes import read_mesh
+from fastdyn.io.text import decode, naming, read_bytes
+from fastdyn.mesh import Mesh
+from fastdyn.model import Case
+from fastdyn.model.part import CaseError, at_key
+
+MAX_BYTES = 64 * 2**20
+
+# In double quotes TOML reads the \r of "meshes\ring.msh" as a carriage return, and refuses "meshes\disc.msh".
+_WINDOWS_PATH = re.compile(r'(\b(?:mesh|amplitude)[ \t]*=[ \t]*)"([^"\n]*)"')
+_UNICODE_ESCAPE = r"u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}"
+
+
+def load_case(path: str | os.PathLike[str]) -> Case:
+    """Read and check a case file, with the meshes and tables that it names."""
+    path = Path(path)
+    with naming(path):
+        keys = _parse(decode(read_bytes(path, MAX_BYTES)))
+    try:
+        _resolve_files(keys, path.parent)
+        return Case(**keys)
+    except CaseError as error:
+        raise CaseError(error.problems, str(path)) from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(_WINDOWS_PATH.sub(_with_forward_slashes, text))
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:120] if place else ""
+        raise InputError(
+            f"this is not valid TOML: {error}{f' in {line!r}' if line else ''}. Put text in straight quotes, "
+            "write numbers like 0.5 or 1e6, and give each key once."
+        ) from None
+
+
+def _with_forward_slashes(match: re.Match[str]) -> str:
+    name = re.sub(rf"\\\\|\\(?!{_UNICODE_ESCAPE})", "/", match[2])
+    return f'{match[1]}"{name}"'
+
+
+def _resolve_files(keys: dict[str, Any], folder: Path) -> None:
+    """Read each mesh file once, and make the paths of tables relative to the case file."""
+    for section in ("obstacles", "supports", "loads"):
+        for _, part in _parts_with_a_file(keys, section, "amplitude"):
+            part["amplitude"] = _locate(part["amplitude"], folder)
+    meshes: dict[str, Mesh] = {}
+    for index, body in _parts_with_a_file(keys, "bodies", "mesh"):
+        path = _locate(body["mesh"], folder)
+        identity = os.path.abspath(path)
+        if identity not in meshes:
+            with at_key("bodies", index, "mesh"):
+                meshes[identity] = read_mesh(path)
+        body["mesh"] = meshes[identity]
+
+
+def _parts_with_a_file(keys: dict[str, Any], section: str, key: str) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Anything of the wrong type is left for the model to report."""
+    parts = keys.get(section)
+    for index, part in enumerate(parts if isinstance(parts, list) else []):
+        if isinstance(part, dict) and isinstance(part.get(key), str):
+            yield index, part
+
+
+def _locate(name: str, folder: Path) -> Path:
+    name = name.replace("\\", "/")
+    return Path.home() / name[2:] if name.startswith("~/") else folder / name

@@ -1,0 +1,181 @@
+"""Tables of numbers from CSV, TSV, space-separated text or xlsx, as spreadsheets save them."""
+
+import csv
+import io
+import math
+import os
+import re
+import reprlib
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdyn.errors import InputError
+from fastdyn.io.text import decode, naming, read_bytes
+
+MAX_BYTES = 256 * 2**20
+MAX_ROWS = 2_000_000
+
+_DELIMITERS = (";", "\t", ",", "|", " ")
+_NUMBER = re.compile(
+    r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII
+)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_UNIT = re.compile(r"\s*(?:[(\[/,]|\sin\s).*", re.DOTALL)
+_TO_PYTHON = str.maketrans(",dD", ".ee")
+
+# The row's number as an editor or a spreadsheet shows it, and its cells.
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    names: tuple[str, ...]  # in lower case and without units; empty if there is no header
+    values: NDArray[np.float64]  # (rows, columns), all finite
+    rows: list[int]  # where each row is in the file, for messages
+
+    def column(self, *names: str) -> int | None:
+        """The first column that has one of these names."""
+        return next((index for index, name in enumerate(self.names) if name in names), None)
+
+
+def read_table(path: str | os.PathLike[str]) -> Table:
+    """Read a table of two or more columns, skipping titles, comments, blank rows and blank columns."""
+    path = Path(path)
+    with naming(path):
+        content = read_bytes(path, MAX_BYTES)
+        if content.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("this is an old or password-protected workbook. Save it as plain xlsx or CSV.")
+        if content.startswith(b"PK\x03\x04"):
+            return _table(_sheet_rows(content), usual_mark=".")
+        text = decode(content)
+        if text.count("\n") > MAX_ROWS:
+            raise _too_long()
+        lines = text.replace("\u2212", "-").split("\n")
+        delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_lines(lines, candidate))
+        return _table(_filled(_split(lines, delimiter)), usual_mark="," if delimiter == ";" else ".")
+
+
+def _too_long() -> InputError:
+    return InputError(f"the table has more than the limit of {MAX_ROWS:,} rows. Thin it out.")
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """One list of cells per line, so that a stray quote cannot swallow the rows after it."""
+    for number, line in enumerate(lines, start=1):
+        if delimiter == " ":
+            line = " ".join(line.split())
+        try:
+            yield next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        except csv.Error as error:
+            raise InputError(f"row {number} is not a row of a table: {error}.") from None
+
+
+def _numeric_lines(lines: list[str], delimiter: str) -> int:
+    sample = lines[:200] + [line[:1000] for line in lines[200:][-200:]]
+    return sum(_is_data(cells) for _, cells in _filled(_split(sample, delimiter)))
+
+
+def _filled(rows: Iterable[list[str]]) -> list[Row]:
+    filled = []
+    for number, cells in enumerate(rows, start=1):
+        if number > MAX_ROWS + 1:
+            raise _too_long()
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        # A header may be a comment, as np.savetxt writes it; #N/A and its kin are failed formulas.
+        if cells and re.match(r"#(?![A-Z/0]+[!?]|N/A)", cells[0]):
+            cells[0] = cells[0].lstrip("# ")
+            cells = cells[1:] if not cells[0] else cells
+            cells = (
+                [] if any(map(_NUMBER.fullmatch, cells)) or _column_names(cells).count("time") != 1 else cells
+            )
+        if cells:
+            filled.append((number, cells))
+    return filled
+
+
+def _sheet_rows(content: bytes) -> list[Row]:
+    """The rows of the one sheet that holds a table."""
+    import openpyxl
+
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > 2 * MAX_BYTES:
+            raise InputError(f"the workbook unpacks to more than the limit of {2 * MAX_BYTES:,} bytes.")
+        sheets = {}
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which we do not use
+            for sheet in openpyxl.load_workbook(
+                io.BytesIO(content), read_only=True, data_only=True
+            ).worksheets:
+                if sheet.sheet_state == "visible":
+                    sheet.reset_dimensions()  # some programs state a wrong size
+                    cells = (["" if cell is None else str(cell) for cell in row] for row in sheet.values)
+                    sheets[sheet.title] = _filled(cells)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook raises anything from KeyError to zlib.error
+        raise InputError(f"this is not a readable xlsx workbook ({error}). Save it as xlsx or CSV.") from None
+    tables = [name for name, rows in sheets.items() if any(_is_data(cells) for _, cells in rows)]
+    if len(tables) > 1:
+        raise InputError(f"the sheets {tables} all hold numbers. Keep one, or save it as CSV.")
+    return sheets[tables[0]] if tables else []
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return len(filled) >= 2 and all(map(_NUMBER.fullmatch, filled))
+
+
+def _column_names(cells: list[str]) -> list[str]:
+    return [_UNIT.sub("", cell).lower() for cell in cells]
+
+
+def _table(rows: list[Row], usual_mark: str) -> Table:
+    start = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+    if start is None:
+        raise InputError(
+            "no row holds only numbers. Give two or more columns of plain numbers, without units."
+        )
+    # A faulty first row must be reported, not taken for a title.
+    while start and any(map(_NUMBER.fullmatch, rows[start - 1][1])):
+        start -= 1
+    above, body = [_column_names(cells) for _, cells in rows[:start]], rows[start:]
+    columns = sorted({column for _, cells in body for column, cell in enumerate(cells) if cell})
+    headers = [names for names in above if len(names) == columns[-1] + 1]
+    header = next((names for names in reversed(headers) if "time" in names), headers[-1] if headers else [])
+
+    values = np.empty((len(body), len(columns)))
+    for index, (number, cells) in enumerate(body):
+        values[index] = [_to_number(cells, number, column) for column in columns]
+    _check_decimal_mark(body, usual_mark)
+    names = tuple(header[column] for column in columns) if header else ()
+    return Table(names, values, [number for number, _ in body])
+
+
+def _to_number(cells: list[str], row: int, column: int) -> float:
+    cell = cells[column] if column < len(cells) else ""
+    if _NUMBER.fullmatch(cell) and math.isfinite(number := float(cell.translate(_TO_PYTHON))):
+        return number
+    found = f"holds {reprlib.repr(cell)}" if cell else "is empty"
+    raise InputError(
+        f"row {row}, column {column + 1} {found}. Put a finite number there, without units or "
+        "thousands separators, or remove the row."
+    )
+
+
+def _check_decimal_mark(body: list[Row], usual_mark: str) -> None:
+    """Refuse to guess whether 1,234 is about one or about a thousand."""
+    marked = {mark: [(row, cell) for row, cells in body for cell in cells if mark in cell] for mark in ".,"}
+    unusual = marked["," if usual_mark == "." else "."]
+    if unusual and (marked[usual_mark] or all(_THOUSANDS.fullmatch(cell) for _, cell in unusual)):
+        row, cell = unusual[0]
+        raise InputError(
+            f"row {row}: the mark in {cell!r} could be a decimal mark or a thousands separator. "
+            f"Write every number with {usual_mark!r} for decimals and no thousands separators."
+        )
