@@ -25,7 +25,7 @@ def load_case(path: str | os.PathLike[str]) -> Case:
     """Read and check a case file, with the meshes and tables that it names."""
     path = Path(path)
     with naming(path):
-        keys = _parse(decode(read_bytes(path, MAX_BYTES)))
+        keys = _parse(decode(read_bytes(path, MAX_BYTES), warn_about=path))
     try:
         _resolve_files(keys, path.parent)
         return Case(**keys)

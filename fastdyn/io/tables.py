@@ -45,7 +45,7 @@ class Table:
 
 
 def read_table(path: str | os.PathLike[str]) -> Table:
-    """Read a table of two or more columns, skipping titles, comments, blank rows and blank columns."""
+    """Read a table of two or more columns, skipping titles, comments, blank rows and columns of text."""
     path = Path(path)
     with naming(path):
         content = read_bytes(path, MAX_BYTES)
@@ -76,9 +76,10 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
             raise InputError(f"row {number} is not a row of a table: {error}.") from None
 
 
-def _numeric_lines(lines: list[str], delimiter: str) -> int:
+def _numeric_lines(lines: list[str], delimiter: str) -> tuple[int, int]:
     sample = lines[:200] + [line[:1000] for line in lines[200:][-200:]]
-    return sum(_is_data(cells) for _, cells in _filled(_split(sample, delimiter)))
+    rows = [cells for _, cells in _filled(_split(sample, delimiter))]
+    return sum(map(_only_numbers, rows)), sum(map(_has_numbers, rows))
 
 
 def _filled(rows: Iterable[list[str]]) -> list[Row]:
@@ -121,15 +122,18 @@ def _sheet_rows(content: bytes) -> list[Row]:
         raise
     except Exception as error:  # a damaged workbook raises anything from KeyError to zlib.error
         raise InputError(f"this is not a readable xlsx workbook ({error}). Save it as xlsx or CSV.") from None
-    tables = [name for name, rows in sheets.items() if any(_is_data(cells) for _, cells in rows)]
+    tables = [name for name, rows in sheets.items() if any(_has_numbers(cells) for _, cells in rows)]
     if len(tables) > 1:
         raise InputError(f"the sheets {tables} all hold numbers. Keep one, or save it as CSV.")
     return sheets[tables[0]] if tables else []
 
 
-def _is_data(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    return len(filled) >= 2 and all(map(_NUMBER.fullmatch, filled))
+def _has_numbers(cells: list[str]) -> bool:
+    return sum(1 for cell in cells if _NUMBER.fullmatch(cell)) >= 2
+
+
+def _only_numbers(cells: list[str]) -> bool:
+    return _has_numbers(cells) and all(_NUMBER.fullmatch(cell) for cell in cells if cell)
 
 
 def _column_names(cells: list[str]) -> list[str]:
@@ -137,17 +141,22 @@ def _column_names(cells: list[str]) -> list[str]:
 
 
 def _table(rows: list[Row], usual_mark: str) -> Table:
-    start = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+    starts = (
+        index for fits in (_only_numbers, _has_numbers) for index, row in enumerate(rows) if fits(row[1])
+    )
+    start = next(starts, None)
     if start is None:
         raise InputError(
-            "no row holds only numbers. Give two or more columns of plain numbers, without units."
+            "no row holds two numbers. Give two or more columns of plain numbers, without units."
         )
     # A faulty first row must be reported, not taken for a title.
     while start and any(map(_NUMBER.fullmatch, rows[start - 1][1])):
         start -= 1
     above, body = [_column_names(cells) for _, cells in rows[:start]], rows[start:]
-    columns = sorted({column for _, cells in body for column, cell in enumerate(cells) if cell})
-    headers = [names for names in above if len(names) == columns[-1] + 1]
+    columns = sorted(
+        {column for _, cells in body for column, cell in enumerate(cells) if _NUMBER.fullmatch(cell)}
+    )
+    headers = [names for names in above if len(names) > columns[-1]]
     header = next((names for names in reversed(headers) if "time" in names), headers[-1] if headers else [])
 
     values = np.empty((len(body), len(columns)))
@@ -171,7 +180,12 @@ def _to_number(cells: list[str], row: int, column: int) -> float:
 
 def _check_decimal_mark(body: list[Row], usual_mark: str) -> None:
     """Refuse to guess whether 1,234 is about one or about a thousand."""
-    marked = {mark: [(row, cell) for row, cells in body for cell in cells if mark in cell] for mark in ".,"}
+    marked = {
+        mark: [
+            (row, cell) for row, cells in body for cell in cells if mark in cell and _NUMBER.fullmatch(cell)
+        ]
+        for mark in ".,"
+    }
     unusual = marked["," if usual_mark == "." else "."]
     if unusual and (marked[usual_mark] or all(_THOUSANDS.fullmatch(cell) for _, cell in unusual)):
         row, cell = unusual[0]

@@ -2,11 +2,12 @@
 
 import codecs
 import stat
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from fastdyn.errors import InputError
+from fastdyn.errors import FastdynWarning, InputError
 from fastdyn.wording import listing, suggestion
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -43,8 +44,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"this is not a valid file name: {error}.") from None
 
 
-def decode(content: bytes) -> str:
-    """Text with \\n line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
+def decode(content: bytes, *, warn_about: Path | None = None) -> str:
+    """Text with \\n line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252.
+
+    That last is a guess. Pass `warn_about` for a file whose words, not only its numbers, reach the results.
+    """
     encoding = _wide_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
@@ -52,6 +56,9 @@ def decode(content: bytes) -> str:
         if encoding:
             raise InputError(f"the text is not valid {encoding.upper()}. Save it again as UTF-8.") from None
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        if warn_about:
+            message = f"{warn_about} was read as Windows-1252. If names look wrong, save it as UTF-8."
+            warnings.warn(message, FastdynWarning, stacklevel=3)
     if "\0" in text:
         raise InputError("this is not a text file. Save it as plain text in UTF-8.")
     # Old DOS tools end a file with Ctrl-Z.
