@@ -178,7 +178,9 @@ def _split_xy(context: Any, builder: Any, low: Any, high: Any) -> Any:
 
 
 def _join_xy(builder: Any, x: Any, y: Any, first: int, count: int) -> Any:
-    return _shuffle(builder, x, y, [lane + WIDTH * axis for lane in range(first, first + count) for axis in (0, 1)])
+    return _shuffle(
+        builder, x, y, [lane + WIDTH * axis for lane in range(first, first + count) for axis in (0, 1)]
+    )
 
 
 def _indexed_pairs(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
@@ -236,7 +238,9 @@ def gather_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any) -> Any:
     """The x and y of the nodes `first + nodes[at:at + 8]`, where `nodes` is uint16."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        parts = [builder.load(pair, align=8) for pair in _indexed_pairs(context, builder, signature, arguments)]
+        parts = [
+            builder.load(pair, align=8) for pair in _indexed_pairs(context, builder, signature, arguments)
+        ]
         while len(parts) > 2:
             both = range(2 * parts[0].type.count)
             parts = [_shuffle(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)]

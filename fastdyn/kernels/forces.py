@@ -1,0 +1,110 @@
+"""The internal forces of a block of elements: one kernel for each pair of element and law."""
+
+from collections.abc import Callable
+from functools import cache
+
+from fastdyn.kernels import solid as s
+from fastdyn.kernels.compiling import inlined
+from fastdyn.kernels.elements import Element, Several
+from fastdyn.kernels.lanes import WIDTH, Lanes, larger, largest, smaller, smallest, spread, store, total
+from fastdyn.kernels.materials import Law, dilation, distortion
+from fastdyn.kernels.solid import Solid
+
+
+@inlined
+def _cauchy(h: Several, stress: Several, zz: Lanes, volume_ratio: Lanes) -> Several:
+    """P F^T / J as xx, yy, zz, xy."""
+    inverse = 1.0 / volume_ratio
+    return (
+        (stress[0] + stress[0] * h[0] + stress[1] * h[1]) * inverse,
+        (stress[3] + stress[2] * h[2] + stress[3] * h[3]) * inverse,
+        zz * inverse,
+        (stress[1] + stress[0] * h[2] + stress[1] * h[3]) * inverse,
+    )
+
+
+@inlined
+def _add_weighted(sums: Several, values: Several, weight: Lanes) -> Several:
+    xx, yy, zz, xy, weights = sums
+    return (
+        xx + weight * values[0],
+        yy + weight * values[1],
+        zz + weight * values[2],
+        xy + weight * values[3],
+        weights + weight,
+    )
+
+
+@cache
+def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
+    """The task that adds one block's forces to its patch or, if FIELDS are wanted, records its stresses."""
+    _, corner_count, geometry_size, points, gather, gradient, add_stress, scatter = element
+    _, stress_of, stiffening, small_strain = law
+
+    def kernel(solid: Solid, block: int) -> None:
+        row, wanted = solid.blocks[block], solid.wanted
+        displacement, force, corners, geometry = (
+            solid.displacement,
+            solid.force,
+            solid.corners,
+            solid.geometry,
+        )
+        section = solid.sections[row[s.SECTION]]
+        constants = section[0], section[1], section[2], section[3]
+        first = solid.target * displacement.shape[1] + solid.spans[row[s.SPAN], s.START]
+        corners_at, geometry_at = row[s.CORNERS_AT], row[s.GEOMETRY_AT]
+
+        zero = spread(0.0)
+        energy = most_distortion = least_dilation = most_dilation = not_finite = zero
+        for group in range(row[s.GROUPS]):
+            modes = gather(displacement, first, corners, corners_at)
+            resultants = (zero, zero, zero, zero, zero, zero)
+            cauchy: Several = (zero, zero, zero, zero, zero)
+            least = spread(1e300)
+            for point in range(points):
+                h, volume, tangents = gradient(geometry, geometry_at, modes, point)
+                stress, density, zz, lateral = stress_of(h, constants, wanted)
+                resultants = add_stress(resultants, stress, tangents, point)
+                change = h[0] if corner_count == 2 else dilation(h)
+                least = smaller(least, change)
+                if not small_strain:
+                    most_dilation = larger(most_dilation, change)
+                    most_distortion = larger(most_distortion, distortion(h))
+                if wanted & s.ENERGY:
+                    energy += volume * density
+                    if small_strain:
+                        size = h[0] * h[0] + h[1] * h[1] + h[2] * h[2] + h[3] * h[3]
+                        most_distortion = larger(most_distortion, size)
+                elif wanted & s.FIELDS:
+                    if small_strain:
+                        cauchy = _add_weighted(cauchy, (stress[0], stress[3], zz, stress[1]), volume)
+                    else:
+                        ratio = (1.0 + change) * (lateral * lateral if corner_count == 2 else lateral)
+                        cauchy = _add_weighted(cauchy, _cauchy(h, stress, zz, ratio), volume * ratio)
+            if wanted & s.FIELDS:
+                slot, slots = row[s.SLOT_AT] + group * WIDTH, solid.fields.shape[1]
+                for component in range(4):
+                    store(solid.fields, component * slots + slot, cauchy[component] / cauchy[4])
+                store(solid.fields, s.VOLUME_RATIO * slots + slot, 1.0 + least)
+            else:
+                scatter(force, first, corners, corners_at, resultants)
+            least_dilation = smaller(least_dilation, least)
+            not_finite += 0.0 * resultants[0]  # a minimum would forget a NaN
+            corners_at += corner_count * WIDTH
+            geometry_at += geometry_size * WIDTH
+
+        sums = solid.sums[row[s.SPAN]]
+        lowest = 1.0 + smallest(least_dilation) if total(not_finite) == 0.0 else 0.0
+        sums[s.SMALLEST_VOLUME_RATIO] = min(sums[s.SMALLEST_VOLUME_RATIO], lowest)
+        sums[s.STRAIN_ENERGY] += total(energy)
+        worst = largest(most_distortion)
+        if small_strain:
+            sums[s.LINEAR_GRADIENT] = max(sums[s.LINEAR_GRADIENT], worst)
+        elif lowest > 0.0:
+            highest = 1.0 + largest(most_dilation)
+            factor = max(stiffening(worst, lowest, constants), stiffening(worst, highest, constants))
+            sums[s.STIFFENING] = max(sums[s.STIFFENING], solid.block_share[block] * factor)
+
+    # Numba names cache files and symbols after this
+    kernel.__qualname__ = f"{element.name}_{law.name}_forces"
+    return kernel

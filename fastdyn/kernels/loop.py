@@ -1,0 +1,92 @@
+"""The time loop."""
+
+from fastdyn.kernels import solid as s
+from fastdyn.kernels.amplitudes import Amplitudes, evaluate
+from fastdyn.kernels.clock import FOLLOWS_LIMIT, Clock, following_step, next_due, reached, tick
+from fastdyn.kernels.compiling import compiled, inlined
+from fastdyn.kernels.constraints import Constraints, book_touches, constrain, find_touches
+from fastdyn.kernels.history import History, close_row, open_row
+from fastdyn.kernels.ledger import Ledger, add_up, book_step, strike_balance
+from fastdyn.kernels.loads import Loads, apply_varying_loads, dead_load_work, varying_load_work
+from fastdyn.kernels.motion import free_surface_velocity, move
+from fastdyn.kernels.solid import Solid
+from fastdyn.kernels.structs import Struct
+
+REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES = range(5)
+
+# An element this much stiffer than at rest has cut the step a thousandfold: it is being squeezed to nothing
+CRUSHING = 1e6
+
+
+class System(Struct):
+    solid: Solid
+    amplitudes: Amplitudes
+    loads: Loads
+    limits: Constraints
+    ledger: Ledger
+    history: History
+    clock: Clock
+
+
+@inlined
+def _try_step(system: System) -> None:
+    """One CD-Lagrange step of length `solid.step`, with its impulses and work, none of it booked."""
+    solid, loads, limits, ledger = system.solid, system.loads, system.limits, system.ledger
+    evaluate(system.amplitudes, system.clock.time, solid.step_before, solid.step)
+    free_surface_velocity(solid)
+    if loads.varying_nodes.size:
+        apply_varying_loads(loads, solid, system.amplitudes)
+    constrain(limits, solid, system.amplitudes)
+    ledger.kick_driving_work = varying_load_work(loads, solid) + limits.support_work
+    ledger.kick_contact_work = limits.contact_work
+    move(solid)
+    add_up(ledger, solid)
+    if solid.wanted & s.ENERGY:
+        ledger.next_dead_work = ledger.totals[s.GRAVITY_WORK] + dead_load_work(loads, solid)
+        strike_balance(ledger, solid)
+
+
+@inlined
+def _take_step(system: System) -> None:
+    solid, clock, history, ledger = system.solid, system.clock, system.history, system.ledger
+    solid.step = (
+        following_step(clock, solid.step_before) if clock.rule == FOLLOWS_LIMIT else clock.nominal_step
+    )
+    row_due = ledger.measured != 0 and reached(clock.time, history.next_time, solid.step_before)
+    if row_due:
+        open_row(history, solid)
+        history.next_time = next_due(clock.time, solid.step_before, history.interval, history.end)
+        solid.wanted = s.ENERGY | s.WHOLE_STEP
+    else:
+        # A row needs the strain energy that the step before it computes
+        solid.wanted = s.ENERGY if clock.time + 1.01 * solid.step >= history.next_time else 0
+
+    _try_step(system)
+
+    book_touches(system.limits, solid, system.amplitudes)
+    if row_due:
+        close_row(history, solid, system.limits, ledger, clock.time)
+    book_step(ledger, solid)
+    tick(clock, solid.step, ledger.totals[s.STIFFENING])
+    for index in range(system.amplitudes.over_step.size):
+        system.amplitudes.over_step_before[index] = system.amplitudes.over_step[index]
+    solid.step_before = solid.step
+
+
+@compiled
+def advance(system: System, until: float, most_steps: int) -> int:
+    """Step until the time is reached, pausing after `most_steps` or when the history's buffer is full."""
+    solid, clock = system.solid, system.clock
+    for _ in range(most_steps):
+        if reached(clock.time, until, solid.step_before):
+            return REACHED
+        if system.history.filled == len(system.history.rows):
+            break
+        if not find_touches(system.limits, solid):
+            return TOO_MANY_TOUCHES
+        _take_step(system)
+        if system.ledger.totals[s.SMALLEST_VOLUME_RATIO] <= 0.0:
+            return INVERTED
+        if clock.stiffening > CRUSHING:
+            return CRUSHED
+    return PAUSED

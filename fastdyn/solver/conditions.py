@@ -1,0 +1,189 @@
+"""Obstacles, supports and loads as the kernels take them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdyn.errors import InputError
+from fastdyn.kernels import constraints as c
+from fastdyn.kernels.amplitudes import CONSTANT, Amplitudes
+from fastdyn.kernels.constraints import Constraints
+from fastdyn.kernels.loads import Loads
+from fastdyn.kernels.node_contact import TOUCH_COLUMNS
+from fastdyn.model import Body, Case, Load, Obstacle, Support
+from fastdyn.model.amplitude import Amplitude
+from fastdyn.solver.assembly import Assembly
+from fastdyn.solver.layout import Layout
+from fastdyn.solver.result import Floats, Indices
+
+TOUCHES_PER_NODE = 8  # on average over the boundary
+_ROUND_OFF = 1e-13
+
+
+def in_plane(vector: tuple[float, ...] | None) -> Floats:
+    padded = np.zeros(2)
+    padded[: len(vector or ())] = vector or ()
+    return padded
+
+
+def _body_and_offset(case: Case, assembly: Assembly, part: Support | Load) -> tuple[Body, int]:
+    index = case.body_index(part.body)
+    return case.bodies[index], int(assembly.scene.first_node[index])
+
+
+def surface_of(case: Case, assembly: Assembly) -> NDArray[np.bool_]:
+    """The nodes that contact, supports or loads may act on."""
+    surface = assembly.boundary.copy()
+    for parts in (case.supports, case.loads):
+        for part in parts:
+            body, offset = _body_and_offset(case, assembly, part)
+            surface[offset + body.mesh.nodes_of(part.group)] = True
+    return surface
+
+
+class AmplitudeList:
+    """Numbers the amplitudes as they come. Equal ones share a number."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[bytes, float, float], tuple[int, Amplitude]] = {}
+
+    def number(self, amplitude: Amplitude | None) -> int:
+        if amplitude is None:
+            return CONSTANT
+        key = (
+            b"" if amplitude.table is None else amplitude.table.tobytes(),
+            amplitude.frequency,
+            amplitude.phase,
+        )
+        return self._known.setdefault(key, (len(self._known) + 1, amplitude))[0]
+
+    def as_struct(self) -> Amplitudes:
+        amplitudes = [Amplitude(), *(amplitude for _, amplitude in self._known.values())]
+        tables = [np.zeros((0, 2)) if each.table is None else each.table for each in amplitudes]
+        return Amplitudes(
+            first_row=np.cumsum([0, *map(len, tables)], dtype=np.int64),
+            table=np.concatenate(tables),
+            angular_frequency=np.array([2 * math.pi * each.frequency for each in amplitudes]),
+            phase=np.array([each.phase for each in amplitudes]),
+            over_step_before=np.ones(len(amplitudes)),
+            over_step=np.ones(len(amplitudes)),
+            over_kick=np.ones(len(amplitudes)),
+        )
+
+
+def _obstacle_row(obstacle: Obstacle) -> Floats:
+    row = np.zeros(c.OBSTACLE_COLUMNS)
+    if obstacle.shape == "plane":
+        row[[c.X, c.Y]], row[[c.NORMAL_X, c.NORMAL_Y]] = in_plane(obstacle.point), in_plane(obstacle.normal)
+    else:
+        row[[c.X, c.Y]], row[c.RADIUS] = in_plane(obstacle.center), obstacle.radius
+        row[c.SIDE] = -1.0 if obstacle.inside else 1.0
+    row[c.RESTITUTION], row[c.FRICTION] = obstacle.restitution, obstacle.friction
+    row[[c.VELOCITY_X, c.VELOCITY_Y]] = in_plane(obstacle.velocity)
+    return row
+
+
+def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: AmplitudeList) -> Constraints:
+    size = layout.surface_size
+    held_by, held_velocity = np.full((size, 2), c.FREE, np.int64), np.zeros((size, 2))
+    for index, support in enumerate(case.supports):
+        body, offset = _body_and_offset(case, assembly, support)
+        nodes = layout.on_surface(offset + body.mesh.nodes_of(support.group))
+        for axis in ("xy".index(component) for component in support.components):
+            velocity = in_plane(support.velocity)[axis]
+            amplitude = amplitudes.number(support.amplitude) if velocity else CONSTANT
+            differs = (held_by[nodes, axis] != amplitude) | (held_velocity[nodes, axis] != velocity)
+            if (differs & (held_by[nodes, axis] != c.FREE)).any():
+                raise InputError(
+                    f"supports[{index}]: the group {support.group!r} shares a node with an earlier support that "
+                    f"moves it otherwise along {'xy'[axis]}. Use groups that do not meet, or other components."
+                )
+            held_by[nodes, axis], held_velocity[nodes, axis] = amplitude, velocity
+
+    exposed = layout.on_surface(np.flatnonzero(assembly.boundary) if case.obstacles else np.zeros(0, int))
+    clearance = np.full(size, np.inf)
+    clearance[exposed] = -np.inf
+    watched = np.flatnonzero((clearance < 0) | (held_by != c.FREE).any(axis=1)).astype(np.int64)
+    obstacles = np.array([_obstacle_row(each) for each in case.obstacles]).reshape(-1, c.OBSTACLE_COLUMNS)
+    extent = np.abs(assembly.scene.points[assembly.boundary]).max()
+    room = len(exposed) * min(len(obstacles), TOUCHES_PER_NODE)
+    return Constraints(
+        obstacles=obstacles,
+        obstacle_amplitude=np.array([amplitudes.number(each.amplitude) for each in case.obstacles], np.int64),
+        obstacle_totals=np.zeros((len(obstacles), c.TOTAL_COLUMNS)),
+        touching_gap=_ROUND_OFF * np.abs(obstacles[:, [c.X, c.Y, c.RADIUS]]).max(initial=extent),
+        held_by=held_by,
+        held_velocity=held_velocity,
+        watched=watched,
+        clearance=clearance,
+        seen_at=np.zeros((size, 2)),
+        closed=np.ones((size, len(obstacles)), np.uint8),  # a gap that starts closed is no impact
+        node_impulse=np.zeros((size, 2)),
+        nodes=np.zeros(len(watched), np.int64),
+        first_touch=np.zeros(len(watched) + 1, np.int64),
+        touched=np.zeros(room, np.int64),
+        touches=np.zeros((room, TOUCH_COLUMNS)),
+    )
+
+
+def _nodal_forces(load: Load, body: Body, node_mass: Floats) -> Iterator[tuple[Indices, Floats]]:
+    """A load's forces on the body's own nodes, in the reference shape."""
+    mesh = body.mesh
+    nodes, edges = mesh.nodes_of(load.group), mesh.edges_of(load.group)
+    if load.force is not None and not np.isin(nodes, edges).all():
+        # No edges to spread it over: cells take it as they take their weight, and lone nodes alike
+        shares = node_mass[nodes] if load.group in mesh.cell_groups else np.ones(len(nodes))
+        yield nodes, np.outer(shares / shares.sum(), in_plane(load.force))
+    elif mesh.dimension == 1:
+        inward = np.where(np.isin(nodes, mesh.cells[:, 0]), 1.0, -1.0)
+        if load.pressure is None:
+            yield nodes, np.outer(np.full(len(nodes), body.thickness), in_plane(load.traction))
+        else:
+            yield nodes, np.outer(body.thickness * inward, (load.pressure, 0.0))
+    else:
+        along = mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]]
+        lengths = np.hypot(*along.T)
+        if load.pressure is not None:
+            forces = load.pressure * body.thickness * along[:, ::-1] * (-1.0, 1.0)
+        elif load.traction is not None:
+            forces = np.outer(body.thickness * lengths, load.traction)
+        else:
+            forces = np.outer(lengths / lengths.sum(), in_plane(load.force))
+        yield edges[:, 0], forces / 2
+        yield edges[:, 1], forces / 2
+
+
+def loads_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: AmplitudeList) -> Loads:
+    """The varying loads. Constant ones have a potential, and are added to the solid's `dead_load`."""
+    forces_on, forces = [np.zeros((0, 2), np.int64)], [np.zeros((0, 2))]
+    pressures_on, pressures = [np.zeros((0, 3), np.int64)], [np.zeros(0)]
+    for load in case.loads:
+        body, offset = _body_and_offset(case, assembly, load)
+        amplitude = amplitudes.number(load.amplitude)
+        small_strain = all(
+            case.materials[name].model == "linear_elastic" for name in body.cell_materials()[0]
+        )
+        if load.pressure is not None and case.dimension == 2 and not small_strain:
+            edges = layout.on_surface(offset + body.mesh.edges_of(load.group))
+            pressures_on.append(np.column_stack([edges, np.full(len(edges), amplitude)]))
+            pressures.append(np.full(len(edges), load.pressure * body.thickness))
+            continue
+        for own_nodes, values in _nodal_forces(load, body, assembly.mass[offset:]):
+            nodes = layout.on_surface(offset + own_nodes)
+            if amplitude == CONSTANT:
+                np.add.at(layout.solid.dead_load, nodes, values)
+            else:
+                forces_on.append(np.column_stack([nodes, np.full(len(nodes), amplitude)]))
+                forces.append(values)
+    on_nodes, on_edges = np.concatenate(forces_on), np.concatenate(pressures_on)
+    return Loads(
+        dead_nodes=np.flatnonzero(layout.solid.dead_load.any(axis=1)).astype(np.int64),
+        forces_on=on_nodes,
+        forces=np.concatenate(forces),
+        pressures_on=on_edges,
+        pressures=np.concatenate(pressures),
+        varying_nodes=np.union1d(on_nodes[:, 0], on_edges[:, :2]),
+        impulse=np.zeros((layout.surface_size, 2)),
+    )

@@ -1,0 +1,60 @@
+"""What to tell the user about a run that fails, or that runs but should not be trusted."""
+
+import math
+from collections.abc import Iterator
+
+from fastdyn.kernels import loop
+from fastdyn.kernels.clock import CONSTANT_STEP, Clock
+from fastdyn.kernels.ledger import Ledger
+from fastdyn.model import Case
+from fastdyn.solver.assembly import Assembly
+from fastdyn.solver.conditions import TOUCHES_PER_NODE
+from fastdyn.solver.fields import worst_cell
+from fastdyn.solver.layout import Layout
+
+LINEAR_GRADIENT_LIMIT = 0.15  # a rotation of 6 degrees, which small-strain theory takes for 0.5 % of strain
+RESIDUAL_LIMIT = 0.1  # of the energy scale
+
+
+def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: Clock) -> str:
+    when = f"at time {clock.time:.9g} (step {clock.steps})"
+    if status == loop.TOO_MANY_TOUCHES:
+        return (
+            f"{when} the boundary nodes are inside more than {TOUCHES_PER_NODE} obstacles each. "
+            "Remove obstacles that coincide."
+        )
+    cell = assembly.name_cell(worst_cell(layout))
+    what = "turned inside out" if status == loop.INVERTED else "was crushed to nothing"
+    if clock.rule == CONSTANT_STEP and clock.most_stiffening > 1.0:
+        remedy = 'The stability limit falls as a body deforms: use step = "cfl", or a smaller step.'
+    else:
+        remedy = (
+            "The speed or the load may be too high for the material: check the units, or lower time.courant."
+        )
+    if any(material.model != "neo_hookean" for material in case.materials.values()):
+        remedy += ' The model "neo_hookean" resists strong compression.'
+    return f"{cell} {what} {when}. {remedy}"
+
+
+def stress_not_finite(cell: str, time: float) -> str:
+    return (
+        f"{cell} is strained beyond what its material model can describe at time {time:.9g}. "
+        'Check the loads, or use the model "neo_hookean".'
+    )
+
+
+def energy_not_finite(time: float) -> str:
+    return f"the energy overflowed at time {time:.9g}. Check the size and the units of velocities and loads."
+
+
+def doubts(ledger: Ledger, worst_residual: float) -> Iterator[str]:
+    if (gradient := math.sqrt(ledger.linear_gradient)) > LINEAR_GRADIENT_LIMIT:
+        yield (
+            "a linear_elastic material rotates or strains too far for small-strain theory: its displacement "
+            f'gradient reached {gradient:.2g}. Use "saint_venant_kirchhoff" or "neo_hookean".'
+        )
+    if worst_residual > RESIDUAL_LIMIT * ledger.energy_scale > 0.0:
+        yield (
+            f"the energy residual reached {worst_residual / ledger.energy_scale:.0%} of the energy, so the "
+            "result is drifting. Lower the step or time.courant."
+        )

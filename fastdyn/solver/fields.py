@@ -1,0 +1,43 @@
+"""Stresses of the present state, in the user's order of cells."""
+
+import numpy as np
+
+from fastdyn.kernels import solid as s
+from fastdyn.kernels.evaluation import compute_fields
+from fastdyn.kernels.lanes import WIDTH
+from fastdyn.solver.assembly import Assembly
+from fastdyn.solver.layout import Layout
+from fastdyn.solver.result import Floats
+
+
+def _fields_by_slot(layout: Layout) -> Floats:
+    solid = layout.solid
+    solid.fields = fields = np.empty((s.FIELD_ROWS, solid.blocks[:, s.GROUPS].sum() * WIDTH))
+    compute_fields(solid)
+    solid.fields = np.zeros((s.FIELD_ROWS, 0))
+    return fields
+
+
+def worst_cell(layout: Layout) -> int:
+    """The cell that is most inverted or most crushed, unless one is not even finite."""
+    fields = _fields_by_slot(layout)
+    ratio = np.where(
+        np.isfinite(fields[s.STRESS_XX]), fields[s.VOLUME_RATIO], np.minimum(fields[s.VOLUME_RATIO], 0)
+    )
+    return int(ratio[layout.cell_slot].argmin())
+
+
+def cell_stresses(assembly: Assembly, layout: Layout) -> tuple[Floats, Floats]:
+    """The mean Cauchy stress of each cell, and its von Mises stress."""
+    fields = _fields_by_slot(layout)
+    xx, yy, zz, xy = fields[: s.VOLUME_RATIO]
+    fields[s.VOLUME_RATIO] = np.sqrt(0.5 * ((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) + 3.0 * xy**2)
+    thickness = np.array([section.thickness for section in assembly.sections])
+    if (thickness != 1.0).any():
+        fields /= np.repeat(
+            thickness[layout.solid.blocks[:, s.SECTION]], layout.solid.blocks[:, s.GROUPS] * WIDTH
+        )
+    stress = np.zeros((len(layout.cell_slot), 6))
+    for component in (s.STRESS_XX, s.STRESS_YY, s.STRESS_ZZ, s.STRESS_XY):
+        stress[:, component] = fields[component].take(layout.cell_slot)
+    return stress, fields[s.VOLUME_RATIO].take(layout.cell_slot)

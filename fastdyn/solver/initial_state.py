@@ -1,0 +1,74 @@
+"""The state at time 0, and the checks that it can start."""
+
+import warnings
+
+import numpy as np
+
+from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.mesh import Mesh
+from fastdyn.model import Case, Obstacle
+from fastdyn.solver.assembly import Assembly
+from fastdyn.solver.conditions import in_plane
+from fastdyn.solver.layout import Layout, to_slots
+from fastdyn.solver.result import Floats
+
+DEEP = 0.25  # of a typical boundary cell
+
+
+def set_initial_state(case: Case, assembly: Assembly, layout: Layout) -> None:
+    scene, solid = assembly.scene, layout.solid
+    for index, body in enumerate(case.bodies):
+        own = slice(scene.first_node[index], scene.first_node[index + 1])
+        places, velocity = scene.points[own], body.initial_velocity()
+        if body.displacement is not None:
+            displacement = body.initial_displacement()
+            to_slots(displacement, layout.node_slot[own], solid.displacement[0])
+            places = places + displacement
+        if body.spin:
+            arms = places - assembly.mass[own] @ places / assembly.mass[own].sum()
+            velocity += body.spin * arms[:, ::-1] * (-1.0, 1.0)
+        to_slots(velocity, layout.node_slot[own], solid.velocity[0])
+        _check_clear_of_obstacles(case, index, places)
+
+
+def boundary_cell_sizes(mesh: Mesh) -> Floats:
+    if mesh.dimension == 1:
+        return mesh.cell_sizes()
+    ends = mesh.points[mesh.boundary_edges]
+    return np.hypot(*(ends[:, 1] - ends[:, 0]).T)
+
+
+def _depth(obstacle: Obstacle, places: Floats) -> float:
+    if obstacle.shape == "plane":
+        return float(((in_plane(obstacle.point) - places) @ in_plane(obstacle.normal)).max())
+    beyond = np.hypot(*(places - in_plane(obstacle.center)).T) - (obstacle.radius or 0.0)
+    return float(beyond.max() if obstacle.inside else -beyond.min())
+
+
+def _check_clear_of_obstacles(case: Case, index: int, places: Floats) -> None:
+    body = case.bodies[index]
+    outline, sizes = places[body.mesh.boundary_nodes], boundary_cell_sizes(body.mesh)
+    allowed = DEEP * float(np.median(sizes))
+    for obstacle in case.obstacles:
+        depth = _depth(obstacle, outline)
+        if obstacle.radius is not None and not obstacle.inside:
+            centre = in_plane(obstacle.center)
+            if (outline.min(axis=0) < centre).all() and (centre < outline.max(axis=0)).all():
+                depth = _depth(obstacle, places[body.mesh.used_nodes])  # it may lie wholly within the body
+            if 2 * obstacle.radius < sizes.min():
+                warnings.warn(
+                    f"the obstacle {obstacle.name!r} is narrower than the boundary edges of {body.name!r}, and may "
+                    "pass between their nodes. Refine the mesh.",
+                    FastdynWarning,
+                    stacklevel=2,
+                )
+        if depth > allowed:
+            side = (
+                "the normal points to the free side"
+                if obstacle.shape == "plane"
+                else "inside is as you mean it"
+            )
+            raise InputError(
+                f"bodies[{index}]: {body.name!r} starts {depth:.6g} deep inside the obstacle {obstacle.name!r}, and "
+                f"at most {allowed:.3g} is allowed. Move it with translate, or check that {side}."
+            )

@@ -1,0 +1,39 @@
+"""A material in a body of some thickness, as the kernels take it."""
+
+from typing import NamedTuple
+
+from fastdyn.kernels import materials
+from fastdyn.kernels.materials import Law
+from fastdyn.model import Material
+
+
+class Section(NamedTuple):
+    law: Law
+    constants: tuple[float, ...]  # moduli are times the thickness
+    thickness: float
+    density: float  # per unit area, or unit length of a bar
+    wave_bound: float  # the stiffest response to any gradient, over the density
+
+
+def section_of(material: Material, analysis: str, thickness: float) -> Section:
+    lame, mu = material.lame
+    if analysis == "plane_strain":
+        plane_lame, plane_mu, zz, lateral = lame, mu, lame, 0.0
+    elif analysis == "plane_stress":
+        lateral = lame / (lame + 2 * mu)
+        plane_lame, plane_mu, zz = 2 * mu * lateral, mu, 0.0
+    else:
+        plane_lame, plane_mu, zz, lateral = 0.0, material.young / 2, 0.0, material.poisson or 0.0
+
+    if material.model == "neo_hookean":
+        law, moduli = materials.NEO_HOOKEAN[analysis], (lame, mu, zz)
+    else:
+        law = materials.LINEAR if material.model == "linear_elastic" else materials.SAINT_VENANT
+        moduli = (plane_lame, plane_mu, zz)
+    return Section(
+        law,
+        (*(thickness * modulus for modulus in moduli), lateral),
+        thickness,
+        thickness * material.density,
+        2 * (max(plane_lame, 0.0) + plane_mu) / material.density,
+    )

@@ -1,0 +1,107 @@
+"""From a case to the system that the time loop advances."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastdyn.errors import InputError
+from fastdyn.kernels import solid as s
+from fastdyn.kernels.clock import CONSTANT_STEP, FOLLOWS_LIMIT, Clock
+from fastdyn.kernels.constraints import FREE
+from fastdyn.kernels.evaluation import compute_forces
+from fastdyn.kernels.history import History
+from fastdyn.kernels.ledger import Ledger
+from fastdyn.kernels.loop import System
+from fastdyn.model import Case
+from fastdyn.solver import columns
+from fastdyn.solver.assembly import Assembly
+from fastdyn.solver.conditions import AmplitudeList, constraints_of, in_plane, loads_of
+from fastdyn.solver.fields import worst_cell
+from fastdyn.solver.initial_state import set_initial_state
+from fastdyn.solver.layout import Layout
+from fastdyn.solver.stability import highest_frequency_squared
+
+MOST_STEPS = 1e15  # beyond this, a step no longer changes the time in float64
+BUFFERED_VALUES = 100_000
+
+
+@dataclass(frozen=True)
+class Prepared:
+    system: System
+    stable_step: float  # of the undeformed mesh
+
+
+def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
+    solid, amplitudes = layout.solid, AmplitudeList()
+    limits = constraints_of(case, assembly, layout, amplitudes)
+    frequency_squared = highest_frequency_squared(solid, assembly)
+    solid.block_share = np.minimum(1.0, solid.block_share / frequency_squared)
+    stable_step = 2.0 / math.sqrt(frequency_squared)
+
+    loads = loads_of(case, assembly, layout, amplitudes)
+    solid.gravity_x, solid.gravity_y = in_plane(case.gravity)
+    set_initial_state(case, assembly, layout)
+    solid.velocity[0, solid.first_surface :][(limits.held_by != FREE) & (limits.held_velocity == 0.0)] = 0.0
+    compute_forces(solid, s.ENERGY)
+    patches = solid.sums[: solid.patch_count]
+    if patches[:, s.SMALLEST_VOLUME_RATIO].min() <= 0.0:
+        cell = assembly.name_cell(worst_cell(layout))
+        raise InputError(f"the initial displacement turns {cell} inside out. Make it smaller.")
+
+    stiffening = float(patches[:, s.STIFFENING].max())
+    dead_work = solid.sums[:, s.GRAVITY_WORK].sum()
+    dead_work += (solid.dead_load * solid.displacement[0, solid.first_surface :]).sum()
+    system = System(
+        solid=solid,
+        amplitudes=amplitudes.as_struct(),
+        loads=loads,
+        limits=limits,
+        ledger=Ledger(
+            totals=np.zeros(s.SUM_COLUMNS),
+            strain_energy=patches[:, s.STRAIN_ENERGY].sum(),
+            dead_work=dead_work,
+            first_dead_work=dead_work,
+        ),
+        history=_history(case, assembly, layout),
+        clock=_clock(case, assembly, stable_step, stiffening),
+    )
+    return Prepared(system, stable_step)
+
+
+def _clock(case: Case, assembly: Assembly, stable_step: float, stiffening: float) -> Clock:
+    time, limit = case.time, stable_step / math.sqrt(stiffening)
+    if time.step == "cfl":
+        step = time.courant * stable_step
+    elif isinstance(time.step, str):
+        step = time.courant * limit
+    elif (step := time.step) > limit * (1 + 1e-9):
+        cell = assembly.name_cell(int(assembly.frequency_bound.argmax()))
+        raise InputError(
+            f'time.step: {step:g} is above the stability limit of {limit:.6g}. Use a smaller step or "cfl". '
+            f"The cell that limits it most is {cell}."
+        )
+    if not time.end / step < MOST_STEPS:
+        raise InputError(
+            f"time.end: {time.end:g} would take {time.end / step:.3g} steps of {step:.3g}, and the limit is "
+            f"{MOST_STEPS:g}. Check the units of the mesh, young and density."
+        )
+    rule = FOLLOWS_LIMIT if time.step == "cfl" else CONSTANT_STEP
+    return Clock(rule=rule, nominal_step=step, stiffening=stiffening, most_stiffening=stiffening)
+
+
+def _history(case: Case, assembly: Assembly, layout: Layout) -> History:
+    scene, probes = assembly.scene, []
+    for probe in case.probes:
+        body = case.body_index(probe.body)
+        own = slice(scene.first_node[body], scene.first_node[body + 1])
+        distance = np.hypot(*(scene.points[own] - in_plane(probe.at)).T)
+        probes.append(layout.node_slot[own][np.where(assembly.mass[own] > 0, distance, np.inf).argmin()])
+    width = len(columns.all_columns(case))
+    return History(
+        rows=np.zeros((max(2, BUFFERED_VALUES // width), width)),
+        interval=case.time.end / case.output.history_rows,
+        end=case.time.end,
+        body_of_piece=assembly.body_of_piece,
+        probes=np.array(probes, np.int64),
+    )
