@@ -86,7 +86,7 @@ def _print_summary(result: "Result", out: Path) -> None:
             ("contact work", f"{history['contact_work'][-1]: .6g}"),
             ("dissipation", f"{history['dissipation'][-1]: .6g}"),
             ("kinetic + strain, end", f"{stored[-1]: .6g}"),
-            ("residual", f"{residual: .3g}{share}"),
+            ("half-step residual", f"{residual: .3g}{share}"),
         ],
     )
     files = {

@@ -77,6 +77,9 @@ def _draw(title: str, time: Floats, panels: Sequence[_Panel]) -> Figure:
         shown = _largest(panel.curves)
         style = "steps-pre" if panel.is_mean_since_row_before else "default"
         lines = [axes.plot(time, panel.curves[name], drawstyle=style, linewidth=1.2)[0] for name in shown]
+        for name, line in zip(shown, lines, strict=True):
+            if name.endswith(" work"):  # under a slow load it lies on top of the strain energy
+                line.set_linestyle("--")
         if [name.replace("_", " ") for name in shown] != [panel.label]:
             note = f"largest {len(shown)} of {len(panel.curves)}" if len(shown) < len(panel.curves) else None
             axes.legend(lines, shown, title=note, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
