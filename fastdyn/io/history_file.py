@@ -44,7 +44,11 @@ def read_history(path: Path) -> dict[str, Floats]:
         if rows and not rows[-1].endswith(("\n", "\r")):
             rows.pop()
         rows = [row for row in rows if row.strip()]
-        table = np.loadtxt(rows, delimiter=",", ndmin=2) if rows else np.empty((0, len(columns)))
+        table = (
+            np.loadtxt(rows, delimiter=",", ndmin=2, comments=None, quotechar='"')
+            if rows
+            else np.empty((0, len(columns)))
+        )
         if "time" not in columns or table.shape[1] != len(columns):
             raise ValueError("the header does not name the columns")
     except OSError as error:
