@@ -197,7 +197,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
     """Eight consecutive entries of a contiguous array, counted flat."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.load(_entry(context, builder, array, *arguments, _VECTOR), align=8)
+        return builder.load(_entry(context, builder, array, arguments[0], arguments[1], _VECTOR), align=8)
 
     return _LANES(array, types.int64), generate
 
@@ -205,7 +205,9 @@ def load(_: Any, array: Any, at: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _entry(context, builder, array, *arguments[:2], _VECTOR), align=8)
+        builder.store(
+            arguments[2], _entry(context, builder, array, arguments[0], arguments[1], _VECTOR), align=8
+        )
 
     return types.void(array, types.int64, _LANES), generate
 
@@ -215,7 +217,7 @@ def load_xy(_: Any, array: Any, node: Any) -> Any:
     """The x and y of eight consecutive nodes, from an array whose last axis is (x, y)."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        low = _pair(context, builder, array, *arguments, _VECTOR)
+        low = _pair(context, builder, array, arguments[0], arguments[1], _VECTOR)
         halves = [builder.load(builder.gep(low, [_WORD(half)]), align=8) for half in (0, 1)]
         return _split_xy(context, builder, *halves)
 
@@ -225,9 +227,9 @@ def load_xy(_: Any, array: Any, node: Any) -> Any:
 @intrinsic
 def store_xy(_: Any, array: Any, node: Any, x: Any, y: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        low = _pair(context, builder, array, *arguments[:2], _VECTOR)
+        low = _pair(context, builder, array, arguments[0], arguments[1], _VECTOR)
         for half in (0, 1):
-            joined = _join_xy(builder, *arguments[2:], half * WIDTH // 2, WIDTH // 2)
+            joined = _join_xy(builder, arguments[2], arguments[3], half * WIDTH // 2, WIDTH // 2)
             builder.store(joined, builder.gep(low, [_WORD(half)]), align=8)
 
     return types.void(array, types.int64, _LANES, _LANES), generate
@@ -255,7 +257,7 @@ def scatter_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any, x: Any, y: A
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         for lane, pair in enumerate(_indexed_pairs(context, builder, signature, arguments)):
-            share = _join_xy(builder, *arguments[4:], lane, 1)
+            share = _join_xy(builder, arguments[4], arguments[5], lane, 1)
             builder.store(builder.fadd(builder.load(pair, align=8), share), pair, align=8)
 
     return types.void(array, types.int64, nodes, types.int64, _LANES, _LANES), generate

@@ -1,4 +1,4 @@
-"""The energy ledger. Every term is summed from its own definition; the residual is what they fail to explain."""
+"""The energy ledger. Every term is summed from its own definition; the residual is what they leave open."""
 
 from fastdyn.kernels import solid as s
 from fastdyn.kernels.compiling import inlined

@@ -1,6 +1,6 @@
 """Elastic laws, on the displacement gradient h = F - I of eight points at a time.
 
-    stress(h, constants, wanted) -> first Piola-Kirchhoff stress, energy density, Kirchhoff zz, lateral stretch
+    stress(h, constants, wanted) -> first Piola-Kirchhoff, energy density, Kirchhoff zz, lateral stretch
     stiffening(distortion, volume_ratio, constants) -> a bound on the tangent stiffness over that at rest
 
 The energy is computed only if ENERGY is wanted. No formula subtracts first-order terms to get a second-order

@@ -120,7 +120,7 @@ def _on_rail(touches: Floats2, vx: float, vy: float, rail_x: float, rail_y: floa
 
 @inlined
 def solve_node(touches: Floats2, vx: float, vy: float, free_x: bool, free_y: bool) -> tuple[float, float]:
-    """Fill in PUSH and DRAG and return their sum. Held components of the velocity come at their set values."""
+    """Fill in PUSH and DRAG and return their sum. Held components come at their set velocity."""
     _clear(touches)
     if free_x and free_y:
         if len(touches) == 1:

@@ -23,7 +23,7 @@ def _root(parent: Int32s, node: int) -> int:
 
 @compiled
 def join_pieces(cells: Int32s, parent: Int32s) -> None:
-    """Union-find. `parent` comes as 0, 1, 2... and leaves as the lowest node of each node's connected piece."""
+    """Union-find. `parent` comes as 0, 1, 2... and leaves as the lowest node of each node's piece."""
     for cell in range(len(cells)):
         for corner in range(1, 4):
             if cells[cell, corner] >= 0:

@@ -18,9 +18,9 @@ from fastdyn.kernels.structs import Struct, StructType
 
 
 @cache
-def _compile(task: Callable[..., None], struct: type[Struct], threaded: bool) -> Any:
+def _compile(task: Callable[..., None], struct: StructType, threaded: bool) -> Any:
     closed_over = [cell.cell_contents for cell in task.__closure__ or () if callable(cell.cell_contents)]
-    signature = types.void(StructType(struct), types.int64)
+    signature = types.void(struct, types.int64)
     options = {"parallel": True} if threaded else {"_nrt": False}
     with disk_cache(task, *closed_over) as cached:
         return numba.cfunc(signature, cache=cached, **OPTIONS, **options)(task)
@@ -28,7 +28,7 @@ def _compile(task: Callable[..., None], struct: type[Struct], threaded: bool) ->
 
 def address_of(task: Callable[[Any, int], None], struct: type[Struct], threaded: bool = False) -> int:
     """Compile a task, or load it from the disk cache."""
-    return int(_compile(task, struct, threaded).address)
+    return int(_compile(task, StructType(struct), threaded).address)
 
 
 @intrinsic

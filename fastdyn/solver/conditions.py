@@ -97,8 +97,8 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
             differs = (held_by[nodes, axis] != amplitude) | (held_velocity[nodes, axis] != velocity)
             if (differs & (held_by[nodes, axis] != c.FREE)).any():
                 raise InputError(
-                    f"supports[{index}]: the group {support.group!r} shares a node with an earlier support that "
-                    f"moves it otherwise along {'xy'[axis]}. Use groups that do not meet, or other components."
+                    f"supports[{index}]: the group {support.group!r} shares a node with an earlier support "
+                    f"that moves it otherwise along {'xy'[axis]}. Use groups that do not meet."
                 )
             held_by[nodes, axis], held_velocity[nodes, axis] = amplitude, velocity
 

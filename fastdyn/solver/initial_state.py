@@ -57,8 +57,8 @@ def _check_clear_of_obstacles(case: Case, index: int, places: Floats) -> None:
                 depth = _depth(obstacle, places[body.mesh.used_nodes])  # it may lie wholly within the body
             if 2 * obstacle.radius < sizes.min():
                 warnings.warn(
-                    f"the obstacle {obstacle.name!r} is narrower than the boundary edges of {body.name!r}, and may "
-                    "pass between their nodes. Refine the mesh.",
+                    f"the obstacle {obstacle.name!r} is narrower than the boundary edges of "
+                    f"{body.name!r}, and may pass between their nodes. Refine the mesh.",
                     FastdynWarning,
                     stacklevel=2,
                 )
@@ -69,6 +69,7 @@ def _check_clear_of_obstacles(case: Case, index: int, places: Floats) -> None:
                 else "inside is as you mean it"
             )
             raise InputError(
-                f"bodies[{index}]: {body.name!r} starts {depth:.6g} deep inside the obstacle {obstacle.name!r}, and "
-                f"at most {allowed:.3g} is allowed. Move it with translate, or check that {side}."
+                f"bodies[{index}]: {body.name!r} starts {depth:.6g} deep inside the obstacle "
+                f"{obstacle.name!r}, and at most {allowed:.3g} is allowed. "
+                f"Move it with translate, or check that {side}."
             )

@@ -169,10 +169,10 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
     first_master = _offsets(patches[:, s.GHOST_STOP] - patches[:, s.STOP])
     masters, corners = (
         np.zeros(first_master[-1], np.uint32),
-        aligned_zeros(slots @ block_cells[:, 2], np.uint16),
+        aligned_zeros(int(slots @ block_cells[:, 2]), np.uint16),
     )
     connect(cells, block_cells, blocks, spans, node_slot, np.full_like(node_slot, -1), masters, corners)
-    geometry = aligned_zeros(slots @ block_cells[:, 3])
+    geometry = aligned_zeros(int(slots @ block_cells[:, 3]))
     store_modes(assembly.scene.points, cells, block_cells, blocks, geometry)
     cell_slot = np.empty(len(order), np.int32)
     cell_slot[order] = _spread_out(first_of_block, blocks[:, s.SLOT_AT])

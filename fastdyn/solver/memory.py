@@ -23,6 +23,6 @@ def check_fits(case: Case) -> None:
     needed, installed = memory_needed(case), psutil.virtual_memory().total
     if needed > installed:
         raise InputError(
-            f"this case needs about {needed / 1e9:.3g} GB of memory, and the machine has {installed / 1e9:.3g} GB. "
-            "Use a coarser mesh, or fewer output.history_rows."
+            f"this case needs about {needed / 1e9:.3g} GB of memory, and the machine has "
+            f"{installed / 1e9:.3g} GB. Use a coarser mesh, or fewer output.history_rows."
         )

@@ -12,7 +12,7 @@ from fastdyn.solver.assembly import Assembly
 ITERATIONS = (36, 200)  # a small mesh can afford more, and gets a sharper limit
 ELEMENT_PASSES = 2_000_000
 CHANCE_OF_A_MISS = 1e-6
-_PROBING_STRAIN = 1e-10
+_PROBING_STRAIN = 1e-20
 
 
 def highest_frequency_squared(solid: Solid, assembly: Assembly) -> float:
@@ -28,7 +28,7 @@ def highest_frequency_squared(solid: Solid, assembly: Assembly) -> float:
     lanczos.start(solid, assembly.scene.dimension, shortest / math.pi, size)
 
     diagonal, off_diagonal = [], [0.0]
-    unknowns = assembly.scene.dimension * len(assembly.mass)
+    unknowns = assembly.scene.dimension * np.count_nonzero(assembly.mass)
     shortfall = (math.log(1.648 * math.sqrt(unknowns) / CHANCE_OF_A_MISS) / (2 * iterations - 1)) ** 2
     for _ in range(iterations):
         compute_forces(solid, 0)

@@ -1,0 +1,50 @@
+"""The time loop: elements, materials, threads, impacts and memory."""
+
+import fastdyn
+
+from . import cases
+
+MESHES = {
+    "bar": {"shape": "bar", "length": 1.0, "cells": 490_000},
+    "triangle": cases.square(495, "triangle"),
+    "quad": cases.square(700),
+}
+
+
+class Elements:
+    params = (list(MESHES), ["linear_elastic", "saint_venant_kirchhoff", "neo_hookean"], [1, 2])
+    param_names = ("element", "material", "threads")
+
+    def track_element_steps_per_second(self, element, material, threads):
+        return 1e9 / cases.nanoseconds(cases.landing(MESHES[element], material, steps=60), threads)
+
+    track_element_steps_per_second.unit = "element-steps/s"
+
+
+class Impacts:
+    def track_impacts_per_second(self):
+        wall = {"name": "drum", "shape": "circle", "center": [0, 0], "radius": 1.02, "inside": True}
+        ring = {"shape": "ring", "radius": 1.0, "inner_radius": 0.8, "cell_size": 0.05}
+        case = fastdyn.Case(
+            analysis="plane_strain",
+            materials={"solid": {"model": "linear_elastic", "young": 1e3, "poisson": 0.3, "density": 1.0}},
+            bodies=[{"name": "ring", "mesh": ring, "material": "solid", "velocity": [1.0, 0.0]}],
+            obstacles=[wall | {"restitution": 1.0}],
+            time={"end": 100.0},
+            output={"frames": 0},
+        )
+        summary = cases.best_summary(case)
+        return summary["impacts"] / summary["stepping_seconds"]
+
+    track_impacts_per_second.unit = "impacts/s"
+
+
+class Memory:
+    params = (300, 1000)
+    param_names = ("cells_per_side",)
+
+    def setup_cache(self):
+        fastdyn.run(cases.landing(cases.square(8)), threads=1)  # the compiler's memory is not the run's
+
+    def peakmem_run(self, side):
+        fastdyn.run(cases.landing(cases.square(side), steps=20), threads=1)

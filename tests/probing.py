@@ -1,0 +1,47 @@
+"""Forces and energies of a mesh at any displacement, straight from the kernels."""
+
+import numpy as np
+
+from fastdyn.kernels import solid as s
+from fastdyn.kernels.evaluation import compute_forces
+from fastdyn.solver.assembly import assemble
+from fastdyn.solver.layout import from_slots, lay_out, to_slots
+from fastdyn.solver.stability import highest_frequency_squared
+
+
+class Probe:
+    def __init__(self, case):
+        self.assembly = assemble(case)
+        self.layout = lay_out(self.assembly, self.assembly.boundary, copies=1)
+        self.points, self.dimension = self.assembly.scene.points, case.dimension
+        self.solid = self.layout.solid
+        self.frequency_squared = highest_frequency_squared(self.solid, self.assembly)
+        self.solid.block_share = np.minimum(1.0, self.solid.block_share / self.frequency_squared)
+
+    def at(self, displacement):
+        """The force on each node, and the strain energy."""
+        to_slots(np.ascontiguousarray(displacement), self.layout.node_slot, self.solid.displacement[0])
+        compute_forces(self.solid, s.ENERGY)
+        return from_slots(self.solid.force[0], self.layout.node_slot), self.solid.sums[
+            :, s.STRAIN_ENERGY
+        ].sum()
+
+    def nudges(self, size):
+        for node in range(len(self.points)):
+            for axis in range(self.dimension):
+                nudge = np.zeros_like(self.points)
+                nudge[node, axis] = size
+                yield nudge
+
+    def estimated_limit(self, displacement):
+        self.at(displacement)
+        return 2 / np.sqrt(self.frequency_squared * self.solid.sums[:, s.STIFFENING].max())
+
+    def true_limit(self, displacement, size=1e-7):
+        """From the eigenvalues of the tangent stiffness, which is taken by central differences."""
+        columns = [
+            self.at(displacement - nudge)[0] - self.at(displacement + nudge)[0] for nudge in self.nudges(size)
+        ]
+        stiffness = np.array([column[:, : self.dimension].ravel() for column in columns]) / (2 * size)
+        scale = np.repeat(self.assembly.mass, self.dimension) ** -0.5
+        return 2 / np.sqrt(np.linalg.eigvalsh(scale[:, None] * stiffness * scale)[-1])

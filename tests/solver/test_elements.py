@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+import reference_cases as cases
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from probing import Probe
+from pytest import approx
+from scipy.optimize import brentq
+
+import fastdyn
+
+pytestmark = pytest.mark.filterwarnings("ignore:a linear_elastic material")
+
+MODELS = ["linear_elastic", "saint_venant_kirchhoff", "neo_hookean"]
+SHAPES = [
+    (kind, plane) for kind in ("quad", "triangle", "mixed") for plane in ("plane_strain", "plane_stress")
+]
+SHAPES.append(("bar", "bar"))
+YOUNG, POISSON, THICKNESS = 7.0, 0.3, 0.4
+LAME, MU = YOUNG * POISSON / ((1 + POISSON) * (1 - 2 * POISSON)), YOUNG / (2 * (1 + POISSON))
+
+
+def case_of(kind, analysis, model, **body):
+    uneven = fastdyn.Mesh(np.linspace(0, 1, 12) ** 1.5, np.column_stack([np.arange(11), np.arange(1, 12)]))
+    mesh = uneven if kind == "bar" else cases.distorted(kind, side=5)
+    solid = cases.material(model, YOUNG, POISSON)
+    return cases.one_body(
+        mesh, solid, 1e-9, analysis=analysis, body={"thickness": THICKNESS, **body}, frames=1
+    )
+
+
+def textbook(model, deformation):
+    """The Cauchy stress and the energy density in 3D."""
+    eye, volume = np.eye(3), np.linalg.det(deformation)
+    if model == "neo_hookean":
+        left = deformation @ deformation.T
+        energy = MU / 2 * (np.trace(left) - 3) - MU * np.log(volume) + LAME / 2 * (volume - 1) ** 2
+        return MU / volume * (left - eye) + LAME * (volume - 1) * eye, energy
+    linear = model == "linear_elastic"
+    strain = (deformation + deformation.T) / 2 - eye if linear else (deformation.T @ deformation - eye) / 2
+    stress = LAME * np.trace(strain) * eye + 2 * MU * strain
+    return (stress if linear else deformation @ stress @ deformation.T / volume), (stress * strain).sum() / 2
+
+
+def with_free_faces(model, analysis, gradient):
+    def response(stretch):
+        deformation = np.eye(3)
+        deformation[: len(gradient), : len(gradient)] += gradient
+        deformation[len(gradient) :, len(gradient) :] *= stretch
+        return textbook(model, deformation)
+
+    free = analysis != "plane_strain"
+    return response(brentq(lambda x: response(x)[0][2, 2], 0.3, 3, xtol=1e-15) if free else 1.0)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(("kind", "analysis"), SHAPES)
+@pytest.mark.parametrize("size", [1.0, -1.5])
+def test_patch(kind, analysis, model, size):
+    gradient = size * np.array([[0.3]] if kind == "bar" else [[0.3, -0.2], [0.15, 0.1]])
+    cauchy, density = with_free_faces(model, analysis, gradient)
+    case = case_of(kind, analysis, model, displacement=lambda x: x @ gradient.T)
+    frames = []
+    result = fastdyn.run(case, on_frame=frames.append)
+    assert abs(frames[0].stress - cauchy[[0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]]).max() < 1e-12
+    deviator = cauchy - np.trace(cauchy) / 3 * np.eye(3)
+    assert frames[0].von_mises == approx(np.sqrt(1.5 * (deviator**2).sum()), rel=1e-12)
+    assert result.history["strain_energy"][0] == approx(THICKNESS * density, rel=1e-13)
+    assert result.summary["mass"] == approx(THICKNESS, rel=1e-14)
+
+    probe = Probe(case)
+    force, _ = probe.at(case.bodies[0].initial_displacement())
+    assert abs(force[~probe.assembly.boundary]).max() < 1e-13
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(("kind", "analysis"), SHAPES)
+def test_force_is_minus_the_gradient_of_the_energy(kind, analysis, model):
+    probe = Probe(case_of(kind, analysis, model))
+    displacement = 0.2 * probe.points @ [[1, 0.5], [-1, -0.5]]
+    displacement += np.random.default_rng(2).uniform(-0.008, 0.008, displacement.shape)
+    displacement[:, probe.dimension :] = 0
+    slopes = [
+        probe.at(displacement + step)[1] - probe.at(displacement - step)[1] for step in probe.nudges(1e-6)
+    ]
+    force = probe.at(displacement)[0][:, : probe.dimension].ravel()
+    assert force == approx(-np.array(slopes) / 2e-6, abs=1e-8 * abs(force).max())
+
+
+@pytest.mark.parametrize("model", MODELS[1:])
+@pytest.mark.parametrize("analysis", ["plane_strain", "plane_stress"])
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(angle=st.floats(-3.2, 3.2), strain=st.sampled_from([1e-7, 1e-4, 1e-2]))
+def test_rotation_changes_no_energy_however_small_the_strain(model, analysis, angle, strain):
+    probe = Probe(case_of("mixed", analysis, model))
+    strained = strain * np.random.default_rng(3).uniform(-1, 1, probe.points.shape)
+    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    force, energy = probe.at(strained)
+    turned_force, turned_energy = probe.at((probe.points + strained) @ turn - probe.points)
+    assert turned_energy == approx(energy, rel=1e-15 / strain, abs=0)
+    assert abs(turned_force - force @ turn).max() < 1e-13
+
+
+def test_each_group_takes_its_own_material():
+    grid = cases.meshed(cases.rectangle(1.0, 1.0, 40, 40))
+    lower = grid.points[grid.cells, 1].mean(axis=1) < 0.25
+    mesh = fastdyn.Mesh(grid.points, grid.cells, cell_groups={"lower": lower, "upper": ~lower})
+    case = fastdyn.Case(
+        analysis="plane_stress",
+        materials={
+            "a": cases.material(young=2, poisson=0, density=3),
+            "b": cases.material(MODELS[1], 10, 0, 5),
+        },
+        bodies=[
+            {
+                "name": "body",
+                "mesh": mesh,
+                "material": {"lower": "a", "upper": "b"},
+                "displacement": lambda x: x * [0.1, 0],
+            }
+        ],
+        time={"end": 1e-9},
+    )
+    frames = []
+    result = fastdyn.run(case, on_frame=frames.append)
+    assert result.summary["mass"] == approx(0.25 * 3 + 0.75 * 5)
+    assert frames[0].stress[:, 0] == approx(np.where(lower, 2 * 0.1, 10 * 0.105 * 1.1))
