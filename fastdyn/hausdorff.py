@@ -143,7 +143,7 @@ def _furthest(
     The distance to one segment is convex along a straight piece. So a piece whose two ends are within
     `found` of the same segment holds nothing further, and any other piece is split.
     """
-    near = np.int64(0)
+    near = len(other) // 2 - 1  # any segment will do as the first guess
     for vertex in range(0, len(walked), 1 + len(walked) // 1024):  # an early bound saves most searches
         near, distance = _nearest(other, boxes, stack, walked[vertex, 0], walked[vertex, 1], near)
         found = max(found, distance)
