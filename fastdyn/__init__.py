@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fastdyn.errors import FastdynError, FastdynWarning, InputError, RunError
 
 if TYPE_CHECKING:
+    from fastdyn.hausdorff import hausdorff_distance
     from fastdyn.io.case_file import load_case
     from fastdyn.io.meshes import read_mesh
     from fastdyn.mesh import Mesh
@@ -33,6 +34,7 @@ __all__ = [
     "Support",
     "Time",
     "__version__",
+    "hausdorff_distance",
     "load_case",
     "read_mesh",
     "run",
@@ -40,6 +42,7 @@ __all__ = [
 
 # Imported on first use, so that `import fastdyn` loads neither Numba nor Pydantic.
 _HOMES = {
+    "fastdyn.hausdorff": ("hausdorff_distance",),
     "fastdyn.io.case_file": ("load_case",),
     "fastdyn.io.meshes": ("read_mesh",),
     "fastdyn.mesh": ("Mesh",),

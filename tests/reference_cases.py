@@ -231,3 +231,72 @@ def wave(points, time):
     speed = math.sqrt(0.7 / (1.3 * 0.4))
     shape = np.column_stack([np.sin(x) * np.cos(y), np.cos(x) * np.sin(y)])
     return 1e-3 * shape * math.cos(math.sqrt(2) * math.pi * speed * time)
+
+
+DRUM = {"name": "drum", "shape": "circle", "center": [0.0, 0.0], "radius": 1.1, "inside": True}
+
+
+def ring_in_drum(end, cell_size=0.1, rows=1000, **time):
+    ring = {"shape": "ring", "radius": 1.0, "inner_radius": 0.7, "cell_size": cell_size}
+    return one_body(
+        ring,
+        material("neo_hookean", young=100.0),
+        end,
+        body={"velocity": [1.0, 0.3], "spin": 1.0},
+        obstacles=[DRUM | {"restitution": 1.0}],
+        time={"step": "energy", **time},
+        rows=rows,
+    )
+
+
+def rolling_disc(end):
+    """A small disc that rolls to and fro in a drum, which sways to keep it going."""
+    sway = {"velocity": [0.02, 0.0], "amplitude": {"shape": "cosine", "frequency": 0.135}}
+    return one_body(
+        disc(0.07, radius=0.3),
+        material("neo_hookean", young=50.0),
+        end,
+        body={"translate": [0.0, -0.8], "velocity": [0.5, 0.0], "spin": -0.5 / 0.3},
+        gravity=[0.0, -1.0],
+        obstacles=[DRUM | {"friction": 0.5} | sway],
+        frames=1000,
+    )
+
+
+def sliding_disc(end, restitution=0.0):
+    """Without friction or gravity, a small disc slides round and round a drum."""
+    return one_body(
+        disc(0.15, radius=0.3),
+        material("neo_hookean", young=50.0),
+        end,
+        body={"translate": [0.0, -0.8], "velocity": [1.2, 0.0], "spin": 1.5},
+        obstacles=[DRUM | {"restitution": restitution}],
+        frames=1000,
+    )
+
+
+def deepest_in_drum(case):
+    """The deepest node of each frame, measured apart from the solver's own gaps."""
+    points, depths = case.bodies[0].positions(), []
+
+    def measure(frame):
+        depths.append(np.hypot(*(points + frame.displacement - frame.obstacle_displacement[0]).T).max())
+
+    result = fastdyn.run(case, on_frame=measure)
+    return np.array(depths) - DRUM["radius"], result
+
+
+def exact_bounce_height():
+    """The height of the bar's foot, by d'Alembert's solution."""
+    time = np.linspace(0, 16 / 3, 16_001)
+    mirrored = np.minimum(time, 16 / 3 - time)
+    flight = np.maximum(mirrored - 5 / 3, 0.0)
+    # Between the bounces it flies a parabola, and rings from twice its static compression
+    phase = flight % (2 / 3)
+    ringing = 10 * phase * (phase - 2 / 3)
+    return time, np.where(mirrored < 1, 5 - 5 * mirrored**2, 10 * flight - 5 * flight**2 + ringing)
+
+
+def bounce_distance(result):
+    time, height = result.history["time"], 5 + result.history["foot.ux"]
+    return fastdyn.hausdorff_distance(time, height, *exact_bounce_height())

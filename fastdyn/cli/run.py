@@ -23,6 +23,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="the results folder (default: CASE_results, beside the case)")
     add("--threads", type=_thread_count, metavar="N", help="the most threads to use (default: all cores)")
     add("--overwrite", action="store_true", help="replace the results that the folder holds")
+    add("--resume", action="store_true", help="go on from the folder's last checkpoint")
     add("--quiet", action="store_true", help="print only warnings and errors")
 
 
@@ -44,15 +45,23 @@ def run_case_file(path: Path, options: argparse.Namespace) -> Path:
 
     out: Path = options.out or path.parent / f"{path.stem}_results"
     case = load_case(path)
-    ResultsFolder.check(out, options.overwrite)
+    ResultsFolder.check(out, options.overwrite or options.resume)
     try:
         with nullcontext() if options.quiet else showing_progress(case.time.end) as progress:
             from fastdyn.running import run
 
-            result = run(case, out, threads=options.threads, overwrite=options.overwrite, progress=progress)
-    except (RunError, KeyboardInterrupt):
+            result = run(
+                case,
+                out,
+                threads=options.threads,
+                overwrite=options.overwrite,
+                resume=options.resume,
+                progress=progress,
+            )
+    except (RunError, KeyboardInterrupt, SystemExit) as stop:
         if (out / HISTORY).exists() and not options.quiet:
-            print(f"The results written so far are in {out}", file=sys.stderr)
+            going_on = "" if isinstance(stop, RunError) else ". Go on with --resume."
+            print(f"The results written so far are in {out}{going_on}", file=sys.stderr)
         raise
     if not options.quiet:
         _print_summary(result, out)
@@ -78,6 +87,11 @@ def _print_summary(result: "Result", out: Path) -> None:
     )
     stored, residual = history["kinetic_energy"] + history["strain_energy"], history["energy_residual"][-1]
     share = f"  ({abs(residual) / scale:.1e} of the energy)" if (scale := summary["energy_scale"]) else ""
+    closures = [
+        (key.replace("_", " "), f"{summary[key]: ,}")
+        for key in ("steps_closed_by_step_size", "steps_closed_by_scaling", "steps_left_open")
+        if key in summary
+    ]
     print_table(
         "Energy balance",
         [
@@ -87,6 +101,7 @@ def _print_summary(result: "Result", out: Path) -> None:
             ("dissipation", f"{history['dissipation'][-1]: .6g}"),
             ("kinetic + strain, end", f"{stored[-1]: .6g}"),
             ("half-step residual", f"{residual: .3g}{share}"),
+            *closures,
         ],
     )
     files = {

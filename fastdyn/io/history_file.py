@@ -20,10 +20,10 @@ def header_line(columns: Sequence[str]) -> bytes:
     return line.getvalue().removesuffix("\r\n").encode() + b"\n"
 
 
-def append_rows(path: Path, rows: Floats) -> None:
-    """Add all the rows or, if the disk is full, none."""
+def append_rows(path: Path, rows: Floats) -> bytes:
+    """Add all the rows or, if the disk is full, none. Returns what was added."""
     text = "".join(",".join(map(repr, row)) + "\n" for row in np.asarray(rows, np.float64).tolist())
-    left = memoryview(text.encode())
+    left = memoryview(added := text.encode())
     with path.open("r+b", buffering=0) as file:
         size = file.seek(0, io.SEEK_END)
         try:
@@ -32,6 +32,7 @@ def append_rows(path: Path, rows: Floats) -> None:
         except OSError:
             file.truncate(size)
             raise
+    return added
 
 
 def read_history(path: Path) -> dict[str, Floats]:

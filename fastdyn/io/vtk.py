@@ -133,18 +133,22 @@ def read_arrays(path: Path, *names: str) -> list[NDArray[Any]]:
 class Series:
     """A .pvd file that grows at a constant cost per entry, and is whole XML after each system call."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, size: int) -> None:
+        """The file holds `size` bytes from `holding`."""
         self.path = path
-        self._tail_at = len(_SERIES_HEAD)
+        self._tail_at = size - len(_SERIES_TAIL)
 
     @staticmethod
-    def empty() -> bytes:
-        """What the file must hold before the first `append`."""
-        return _SERIES_HEAD + _SERIES_TAIL
+    def holding(entries: list[tuple[float, str]]) -> bytes:
+        return b"".join([_SERIES_HEAD, *(Series._entry(*entry) for entry in entries), _SERIES_TAIL])
+
+    @staticmethod
+    def _entry(time: float, file_name: str) -> bytes:
+        element = ElementTree.Element("DataSet", timestep=repr(float(time)), part="0", file=file_name)
+        return ElementTree.tostring(element) + b"\n"
 
     def append(self, time: float, file_name: str) -> None:
-        element = ElementTree.Element("DataSet", timestep=repr(float(time)), part="0", file=file_name)
-        entry = ElementTree.tostring(element) + b"\n"
+        entry = self._entry(time, file_name)
         with self.path.open("r+b", buffering=0) as file:
             # Grow by blanks first, so that a full disk cannot cut an entry in two. The spare blanks keep
             # the entry inside the length that a reader saw just before.

@@ -14,6 +14,7 @@ _ROOM = 0.98
 _WINDOW = 256
 _WORTH_RISING = 1.01
 _RISE = 1.1
+_ROUND_OFF = 1e-9  # rigid motion leaves strains of this order at most
 
 _SLACK = 1e-6  # of a step: rounding must not cost one more step
 
@@ -26,6 +27,7 @@ class Clock(Struct):
     steps: int = 0
     stiffening: float = 1.0
     most_stiffening: float = 1.0
+    allowed_step: float = 0.0
     window_ceiling: float = math.inf
     smallest_step: float = math.inf
     largest_step: float = 0.0
@@ -48,15 +50,16 @@ def ceiling(clock: Clock) -> float:
 
 
 @inlined
-def following_step(clock: Clock, step_before: float) -> float:
+def following_step(clock: Clock) -> float:
     longest = ceiling(clock)
     clock.window_ceiling = min(clock.window_ceiling, longest)
-    step = step_before if step_before > 0.0 else longest
+    step = clock.allowed_step if clock.steps else longest
     if clock.steps % _WINDOW == 0:
         if _ROOM * clock.window_ceiling > _WORTH_RISING * step:
             step = min(_ROOM * clock.window_ceiling, _RISE * step)
         clock.window_ceiling = longest
-    return step if step <= longest else _ROOM * longest
+    clock.allowed_step = step if step <= (1.0 + _ROUND_OFF) * longest else _ROOM * longest
+    return clock.allowed_step
 
 
 @inlined

@@ -17,7 +17,7 @@ def compute_forces(solid: Solid, wanted: int) -> None:
 
 
 @compiled
-def compute_fields(solid: Solid) -> None:
-    solid.wanted = s.FIELDS
+def compute_fields(solid: Solid, wanted: int) -> None:
+    solid.wanted = wanted
     for block in range(len(solid.blocks)):
         call(solid.blocks[block, s.KERNEL], solid, block)

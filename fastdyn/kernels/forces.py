@@ -9,6 +9,7 @@ from fastdyn.kernels.elements import Element, Several
 from fastdyn.kernels.lanes import WIDTH, Lanes, larger, largest, smaller, smallest, spread, store, total
 from fastdyn.kernels.materials import Law, dilation, distortion
 from fastdyn.kernels.solid import Solid
+from fastdyn.kernels.structs import Ints1
 
 
 @inlined
@@ -33,6 +34,13 @@ def _add_weighted(sums: Several, values: Several, weight: Lanes) -> Several:
         xy + weight * values[3],
         weights + weight,
     )
+
+
+@inlined
+def _record(solid: Solid, block: Ints1, group: int, first_row: int, values: Several) -> None:
+    slot, slots = block[s.SLOT_AT] + group * WIDTH, solid.fields.shape[1]
+    for row in range(len(values)):
+        store(solid.fields, (first_row + row) * slots + slot, values[row])
 
 
 @cache
@@ -72,6 +80,8 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
                     most_distortion = larger(most_distortion, distortion(h))
                 if wanted & s.ENERGY:
                     energy += volume * density
+                    if wanted & s.AT_POINTS:
+                        _record(solid, row, group, point * s.POINT_ROWS, (*stress, density))
                     if small_strain:
                         size = h[0] * h[0] + h[1] * h[1] + h[2] * h[2] + h[3] * h[3]
                         most_distortion = larger(most_distortion, size)
@@ -82,11 +92,10 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
                         ratio = (1.0 + change) * (lateral * lateral if corner_count == 2 else lateral)
                         cauchy = _add_weighted(cauchy, _cauchy(h, stress, zz, ratio), volume * ratio)
             if wanted & s.FIELDS:
-                slot, slots = row[s.SLOT_AT] + group * WIDTH, solid.fields.shape[1]
-                for component in range(4):
-                    store(solid.fields, component * slots + slot, cauchy[component] / cauchy[4])
-                store(solid.fields, s.VOLUME_RATIO * slots + slot, 1.0 + least)
-            else:
+                mean = 1.0 / cauchy[4]
+                values = cauchy[0] * mean, cauchy[1] * mean, cauchy[2] * mean, cauchy[3] * mean, 1.0 + least
+                _record(solid, row, group, 0, values)
+            elif not wanted & s.AT_POINTS:
                 scatter(force, first, corners, corners_at, resultants)
             least_dilation = smaller(least_dilation, least)
             not_finite += 0.0 * resultants[0]  # a minimum would forget a NaN

@@ -11,10 +11,10 @@ class Ledger(Struct):
     correction: float = 0.25  # the weight of dU . dF: 0 gives the trapezoid energy
     totals: Floats1  # the columns of `Solid.sums` over all spans, after the last pass
 
-    # At the whole step; current only if `measured`
-    measured: int = 1
+    # At the whole step; current only if the last pass wanted ENERGY
     strain_energy: float = 0.0
     dead_work: float = 0.0  # of gravity and constant tractions, from zero displacement
+    gravity_work: float = 0.0  # its part of that
     first_dead_work: float = 0.0
 
     # Compensated sums over all kicks so far. `supplied` is both, kept apart because they can grow and cancel.
@@ -94,8 +94,8 @@ def book_step(ledger: Ledger, solid: Solid) -> None:
         ledger.supplied, ledger.supplied_remainder = compensated(
             ledger.supplied, ledger.supplied_remainder, driving + contact
         )
-    ledger.measured = solid.wanted & s.ENERGY
-    if ledger.measured:
+    if solid.wanted & s.ENERGY:
         ledger.energy_scale = energy_scale(ledger)
         ledger.strain_energy, ledger.dead_work = ledger.totals[s.STRAIN_ENERGY], ledger.next_dead_work
+        ledger.gravity_work = ledger.totals[s.GRAVITY_WORK]
         ledger.linear_gradient = max(ledger.linear_gradient, ledger.totals[s.LINEAR_GRADIENT])

@@ -2,14 +2,16 @@
 
 from fastdyn.kernels import solid as s
 from fastdyn.kernels.amplitudes import Amplitudes, evaluate
-from fastdyn.kernels.clock import FOLLOWS_LIMIT, Clock, following_step, next_due, reached, tick
+from fastdyn.kernels.clock import CLOSES_ENERGY, CONSTANT_STEP, Clock, following_step, next_due, reached, tick
 from fastdyn.kernels.compiling import compiled, inlined
 from fastdyn.kernels.constraints import Constraints, book_touches, constrain, find_touches
+from fastdyn.kernels.energy_step import trial_stands
 from fastdyn.kernels.history import History, close_row, open_row
 from fastdyn.kernels.ledger import Ledger, add_up, book_step, strike_balance
 from fastdyn.kernels.loads import Loads, apply_varying_loads, dead_load_work, varying_load_work
 from fastdyn.kernels.motion import free_surface_velocity, move
 from fastdyn.kernels.solid import Solid
+from fastdyn.kernels.step_control import StepControl, begin
 from fastdyn.kernels.structs import Struct
 
 REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES = range(5)
@@ -26,6 +28,7 @@ class System(Struct):
     ledger: Ledger
     history: History
     clock: Clock
+    control: StepControl
 
 
 @inlined
@@ -47,21 +50,31 @@ def _try_step(system: System) -> None:
 
 
 @inlined
+def _plan_step(system: System, row_due: bool) -> None:
+    solid, clock, control = system.solid, system.clock, system.control
+    solid.step = clock.nominal_step if clock.rule == CONSTANT_STEP else following_step(clock)
+    solid.wanted = s.ENERGY | s.WHOLE_STEP if row_due else 0
+    if clock.rule == CLOSES_ENERGY:
+        begin(control, solid.step_before if clock.steps else solid.step, solid.step)
+        solid.step, solid.target = control.step, 1 - solid.source
+        solid.wanted |= s.ENERGY | s.RIGID_MOTION if control.may_scale else s.ENERGY
+    elif clock.time + 1.01 * solid.step >= system.history.next_time:
+        solid.wanted |= s.ENERGY  # a row needs the strain energy that the step before it computes
+
+
+@inlined
 def _take_step(system: System) -> None:
     solid, clock, history, ledger = system.solid, system.clock, system.history, system.ledger
-    solid.step = (
-        following_step(clock, solid.step_before) if clock.rule == FOLLOWS_LIMIT else clock.nominal_step
-    )
-    row_due = ledger.measured != 0 and reached(clock.time, history.next_time, solid.step_before)
+    row_due = reached(clock.time, history.next_time, solid.step_before)
     if row_due:
         open_row(history, solid)
         history.next_time = next_due(clock.time, solid.step_before, history.interval, history.end)
-        solid.wanted = s.ENERGY | s.WHOLE_STEP
-    else:
-        # A row needs the strain energy that the step before it computes
-        solid.wanted = s.ENERGY if clock.time + 1.01 * solid.step >= history.next_time else 0
+    _plan_step(system, row_due)
 
-    _try_step(system)
+    while True:
+        _try_step(system)
+        if clock.rule != CLOSES_ENERGY or trial_stands(system.control, solid, ledger):
+            break
 
     book_touches(system.limits, solid, system.amplitudes)
     if row_due:
@@ -70,7 +83,7 @@ def _take_step(system: System) -> None:
     tick(clock, solid.step, ledger.totals[s.STIFFENING])
     for index in range(system.amplitudes.over_step.size):
         system.amplitudes.over_step_before[index] = system.amplitudes.over_step[index]
-    solid.step_before = solid.step
+    solid.step_before, solid.source, solid.scaling = solid.step, solid.target, 0.0
 
 
 @compiled

@@ -51,8 +51,12 @@ DRIFT_X, DRIFT_Y, SPIN, RIGID_COLUMNS = range(4)
 # Rows of `fields`, one column an element slot.
 STRESS_XX, STRESS_YY, STRESS_ZZ, STRESS_XY, VOLUME_RATIO, FIELD_ROWS = range(6)
 
-# Bits of `wanted`: what a pass computes beside the motion. FIELDS leaves the state alone.
-ENERGY, WHOLE_STEP, RIGID_MOTION, FIELDS = 1, 2, 4, 8
+# With AT_POINTS, `fields` instead has these rows for each Gauss point: the first Piola-Kirchhoff stress
+# (xx, xy, yx, yy) and the energy density.
+POINT_ENERGY, POINT_ROWS = 4, 5
+
+# Bits of `wanted`: what a pass computes beside the motion. The last two leave the state alone.
+ENERGY, WHOLE_STEP, RIGID_MOTION, FIELDS, AT_POINTS = 1, 2, 4, 8, 16
 
 
 class Solid(Struct):
@@ -94,6 +98,7 @@ class Solid(Struct):
     wanted: int = 0
     rigid_motion: Floats2
     sums: Floats2
+    piece_sums: Floats2
 
     # Addresses of tasks; `in_threads` is 0 for a serial run
     patch_task: int = 0

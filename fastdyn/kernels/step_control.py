@@ -18,9 +18,9 @@ import math
 from fastdyn.kernels.compiling import inlined, subroutine
 from fastdyn.kernels.structs import Struct
 
-TOLERANCE = 4e-13  # of the energy scale
+TOLERANCE = 5e-13  # of the energy scale
 STEP_CHANGE = 0.02  # from one step to the next
-STEP_FLOOR = 0.7  # of the ceiling
+STEP_RECOVERY = 0.005
 SCALING_LIMIT = 0.02
 TRIAL_LIMIT = 8  # for each of the two searches
 
@@ -29,6 +29,7 @@ _PREDICTING, _BY_STEP, _BY_SCALING, _GIVING_UP = range(4)
 
 class StepControl(Struct):
     may_scale: int = 1
+    floor: float = 0.7  # the shortest step, as a share of the ceiling
     step: float = 0.0  # the next trial
     scaling: float = 0.0
     closed_by_step: int = 0
@@ -51,9 +52,13 @@ class StepControl(Struct):
 @inlined
 def begin(control: StepControl, last_step: float, ceiling: float) -> None:
     """Propose the last step again. No trial will be longer than `ceiling`."""
-    control.step = control.plain_step = min(last_step, ceiling)
-    control.longest = min(ceiling, (1.0 + STEP_CHANGE) * control.step)
-    control.shortest = min(control.step, max(STEP_FLOOR * ceiling, (1.0 - STEP_CHANGE) * control.step))
+    step, floor = min(last_step, ceiling), control.floor * ceiling
+    control.shortest = min(step, max(floor, (1.0 - STEP_CHANGE) * step))
+    control.longest = min(ceiling, (1.0 + STEP_CHANGE) * step)
+    if step < floor and control.may_scale:
+        # The ceiling has risen again. The search would undo any climb, so scaling pays for it.
+        control.shortest = control.longest = step = (1.0 + STEP_RECOVERY) * step
+    control.step = control.plain_step = step
     control.scaling = 0.0
     control.stage = _PREDICTING
 
@@ -76,31 +81,41 @@ def accepts(
         if control.shortest <= step <= control.longest:
             control.step = step
             return False
-        tried_other = control.step != control.plain_step
+        if control.step == control.plain_step and not control.may_scale:
+            return _count(control, False, residual, energy_scale)
         control.stage, control.tries, control.step = _BY_SCALING, 0, control.plain_step
         residual, scaling_slope = control.plain_residual, control.plain_scaling_slope
-    else:
-        tried_other = True
 
     if control.may_scale:
-        scaling = _next_guess(control, control.scaling, residual, scaling_slope)
+        scaling = _next_guess(control, 1.0 + control.scaling, residual, scaling_slope) - 1.0
         if abs(scaling) <= SCALING_LIMIT:
             control.scaling = scaling
             return False
-    if not tried_other:
-        return _count(control, False, residual, energy_scale)
-    control.stage, control.scaling = _GIVING_UP, 0.0
+    # Repay a part now, or a debt too large for one step would stand for ever
+    too_large = control.may_scale and 0.0 < SCALING_LIMIT * control.plain_scaling_slope < abs(
+        control.plain_residual
+    )
+    control.scaling = -math.copysign(SCALING_LIMIT, control.plain_residual) if too_large else 0.0
+    control.stage = _GIVING_UP
     return False
 
 
 @inlined
 def _next_guess(control: StepControl, guess: float, residual: float, slope: float) -> float:
-    """Newton's step on the estimated slope at first, then the secant's. NaN when the search is over."""
+    """Newton's step on the estimated slope at first, then the secant's. NaN when the search is over.
+
+    Both work on the square of the guess, in which the residual is nearly linear.
+    """
     if control.tries > 0:
-        slope = (residual - control.last_residual) / (guess - control.last_guess)
+        slope = (residual - control.last_residual) / (
+            (guess - control.last_guess) * (guess + control.last_guess)
+        )
+    else:
+        slope /= 2.0 * guess
     control.last_guess, control.last_residual = guess, residual
     control.tries += 1
-    return guess - residual / slope if control.tries <= TRIAL_LIMIT else math.nan
+    square = guess * guess - residual / slope
+    return math.sqrt(square) if control.tries <= TRIAL_LIMIT and square > 0.0 else math.nan
 
 
 @inlined

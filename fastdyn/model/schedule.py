@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator
 
 from fastdyn.model.part import Part
-from fastdyn.model.values import Count, Number, Positive, PositiveCount, fold_choice, to_number
+from fastdyn.model.values import AnyCase, Count, Number, Positive, PositiveCount, fold_choice, to_number
 
-_STEP_RULES = ("cfl", "fixed")
+_STEP_RULES = ("cfl", "energy", "fixed")
 
 
 def _to_step(value: Any) -> str | float:
@@ -20,11 +20,14 @@ def _to_step(value: Any) -> str | float:
 
 
 class Time(Part):
-    """`step` is "cfl" (follows the stability limit), "fixed" (set from the initial limit) or a number."""
+    """`step` is a number, "cfl" (follows the stability limit), "energy" (also closes the energy balance) or
+    "fixed" (set from the initial limit)."""
 
     end: Positive
-    step: Annotated[Literal["cfl", "fixed"] | float, PlainValidator(_to_step)] = "cfl"
+    step: Annotated[Literal["cfl", "energy", "fixed"] | float, PlainValidator(_to_step)] = "cfl"
     courant: Annotated[Number, Field(gt=0, le=1)] = 0.9
+    energy: Annotated[Literal["corrected", "trapezoid"], AnyCase] = "corrected"
+    velocity_scaling: bool = True
 
 
 class Output(Part):
@@ -32,3 +35,4 @@ class Output(Part):
 
     frames: Annotated[Count, Field(le=1_000_000)] = 100
     history_rows: Annotated[PositiveCount, Field(le=100_000_000)] = 1000
+    configurational_forces: bool = False

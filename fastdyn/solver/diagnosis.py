@@ -56,5 +56,5 @@ def doubts(ledger: Ledger, worst_residual: float) -> Iterator[str]:
     if worst_residual > RESIDUAL_LIMIT * ledger.energy_scale > 0.0:
         yield (
             f"the energy residual reached {worst_residual / ledger.energy_scale:.0%} of the energy, so the "
-            "result is drifting. Lower the step or time.courant."
+            'result is drifting. Use step = "energy", or a smaller step.'
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastdyn.kernels import solid as s
+from fastdyn.kernels.eshelby import add_configurational_forces
 from fastdyn.kernels.evaluation import compute_fields
 from fastdyn.kernels.lanes import WIDTH
 from fastdyn.solver.assembly import Assembly
@@ -10,10 +11,10 @@ from fastdyn.solver.layout import Layout
 from fastdyn.solver.result import Floats
 
 
-def _fields_by_slot(layout: Layout) -> Floats:
+def _fields_by_slot(layout: Layout, wanted: int = s.FIELDS, rows: int = s.FIELD_ROWS) -> Floats:
     solid = layout.solid
-    solid.fields = fields = np.empty((s.FIELD_ROWS, solid.blocks[:, s.GROUPS].sum() * WIDTH))
-    compute_fields(solid)
+    solid.fields = fields = np.empty((rows, solid.blocks[:, s.GROUPS].sum() * WIDTH))
+    compute_fields(solid, wanted)
     solid.fields = np.zeros((s.FIELD_ROWS, 0))
     return fields
 
@@ -41,3 +42,24 @@ def cell_stresses(assembly: Assembly, layout: Layout) -> tuple[Floats, Floats]:
     for component in (s.STRESS_XX, s.STRESS_YY, s.STRESS_ZZ, s.STRESS_XY):
         stress[:, component] = fields[component].take(layout.cell_slot)
     return stress, fields[s.VOLUME_RATIO].take(layout.cell_slot)
+
+
+def point_fields(layout: Layout) -> Floats:
+    return _fields_by_slot(layout, s.ENERGY | s.AT_POINTS, 4 * s.POINT_ROWS)
+
+
+def configurational_fields(
+    assembly: Assembly, layout: Layout, at_points: Floats, motion: Floats
+) -> dict[str, Floats]:
+    """`motion` holds the displacement, the velocity and the acceleration less gravity."""
+    scene, section = assembly.scene, assembly.cell_section
+    forces, tensors = assembly.mass[:, None] * motion[2], np.zeros((len(scene.cells), 2, 2))
+    density = np.array([each.density for each in assembly.sections])[section]
+    add_configurational_forces(
+        scene.points, scene.cells, layout.cell_slot, density, at_points, motion, forces, tensors
+    )
+    thickness = np.array([each.thickness for each in assembly.sections])[section]
+    return {
+        "configurational_force": forces[:, : scene.dimension],
+        "eshelby_stress": tensors.reshape(-1, 4) / thickness[:, None],
+    }

@@ -209,6 +209,7 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
         fields=np.zeros((s.FIELD_ROWS, 0)),
         rigid_motion=np.zeros((len(assembly.body_of_piece), s.RIGID_COLUMNS)),
         sums=np.zeros((len(spans), s.SUM_COLUMNS)),
+        piece_sums=np.zeros((len(assembly.body_of_piece), s.SUM_COLUMNS)),
         patch_task=address_of(step_patch, Solid),
         border_task=address_of(move_border, Solid),
         assembly_task=address_of(assemble_border, Solid),

@@ -7,12 +7,13 @@ import numpy as np
 
 from fastdyn.errors import InputError
 from fastdyn.kernels import solid as s
-from fastdyn.kernels.clock import CONSTANT_STEP, FOLLOWS_LIMIT, Clock
+from fastdyn.kernels.clock import CLOSES_ENERGY, CONSTANT_STEP, FOLLOWS_LIMIT, Clock
 from fastdyn.kernels.constraints import FREE
 from fastdyn.kernels.evaluation import compute_forces
 from fastdyn.kernels.history import History
 from fastdyn.kernels.ledger import Ledger
 from fastdyn.kernels.loop import System
+from fastdyn.kernels.step_control import StepControl
 from fastdyn.model import Case
 from fastdyn.solver import columns
 from fastdyn.solver.assembly import Assembly
@@ -24,6 +25,8 @@ from fastdyn.solver.stability import highest_frequency_squared
 
 MOST_STEPS = 1e15  # beyond this, a step no longer changes the time in float64
 BUFFERED_VALUES = 100_000
+STEP_FLOOR = 0.92  # a narrow band keeps the energy step nearly as long as the "cfl" step
+_RULES: dict[str | float, int] = {"cfl": FOLLOWS_LIMIT, "energy": CLOSES_ENERGY}
 
 
 @dataclass(frozen=True)
@@ -58,20 +61,23 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
         loads=loads,
         limits=limits,
         ledger=Ledger(
+            correction=0.25 if case.time.energy == "corrected" else 0.0,
             totals=np.zeros(s.SUM_COLUMNS),
             strain_energy=patches[:, s.STRAIN_ENERGY].sum(),
             dead_work=dead_work,
+            gravity_work=solid.sums[:, s.GRAVITY_WORK].sum(),
             first_dead_work=dead_work,
         ),
         history=_history(case, assembly, layout),
         clock=_clock(case, assembly, stable_step, stiffening),
+        control=StepControl(floor=STEP_FLOOR) if case.time.velocity_scaling else StepControl(may_scale=0),
     )
     return Prepared(system, stable_step)
 
 
 def _clock(case: Case, assembly: Assembly, stable_step: float, stiffening: float) -> Clock:
     time, limit = case.time, stable_step / math.sqrt(stiffening)
-    if time.step == "cfl":
+    if time.step in _RULES:
         step = time.courant * stable_step
     elif isinstance(time.step, str):
         step = time.courant * limit
@@ -86,7 +92,7 @@ def _clock(case: Case, assembly: Assembly, stable_step: float, stiffening: float
             f"time.end: {time.end:g} would take {time.end / step:.3g} steps of {step:.3g}, and the limit is "
             f"{MOST_STEPS:g}. Check the units of the mesh, young and density."
         )
-    rule = FOLLOWS_LIMIT if time.step == "cfl" else CONSTANT_STEP
+    rule = _RULES.get(time.step, CONSTANT_STEP)
     return Clock(rule=rule, nominal_step=step, stiffening=stiffening, most_stiffening=stiffening)
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from fastdyn.errors import RunError
 from fastdyn.kernels import constraints as c
 from fastdyn.kernels import loop
-from fastdyn.kernels.clock import reached
+from fastdyn.kernels.clock import next_due, reached
 from fastdyn.model import Case
 from fastdyn.solver import diagnosis
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.columns import all_columns
-from fastdyn.solver.fields import cell_stresses
+from fastdyn.solver.fields import cell_stresses, configurational_fields, point_fields
 from fastdyn.solver.layout import Layout, from_slots
 from fastdyn.solver.result import Floats, Frame
 from fastdyn.solver.setup import prepare
@@ -33,7 +33,8 @@ class Simulation:
         self.columns = [name for name, applies in columns if applies]
         self._kept = [index for index, (_, applies) in enumerate(columns) if applies]
         self.stepping_seconds = 0.0
-        self.last_frame_time = 0.0
+        self.last_frame_time = self.next_frame_time = 0.0
+        self.has_failed = False
         self._chunk = 1
         loop.advance(self.system, 0.0, 0)  # compiled or loaded here, and not while the clock runs
 
@@ -56,12 +57,13 @@ class Simulation:
         status = loop.advance(self.system, target, most_steps)
         self.stepping_seconds += time.perf_counter() - start
         if status not in (loop.REACHED, loop.PAUSED):
+            self.has_failed = True
             raise RunError(
                 diagnosis.failure(status, self.case, self.assembly, self.layout, self.system.clock)
             )
 
     def take_rows(self) -> Floats:
-        """The rows since the last call, up to any that is not finite."""
+        """The rows since the last call."""
         history = self.system.history
         rows = history.rows[: history.filled, self._kept]
         history.filled = 0
@@ -69,50 +71,71 @@ class Simulation:
 
     def step_over_frame(self, with_fields: bool) -> Frame | None:
         """Take the step after a frame's time. The rows must have been taken, to leave room for one."""
-        solid, limits, slot = self.layout.solid, self.system.limits, self.layout.node_slot
+        solid, limits, output = self.layout.solid, self.system.limits, self.case.output
         now, step_before, impulse = self.time, solid.step_before, limits.node_impulse.copy()
+        end, interval = self.case.time.end, now - self.last_frame_time
+        self.last_frame_time = now
+        self.next_frame_time = next_due(now, step_before, end / max(1, output.frames), end)
         if with_fields:
             stress, von_mises = cell_stresses(self.assembly, self.layout)
             if not math.isfinite(von_mises.sum()):
                 cell = self.assembly.name_cell(int(np.isfinite(von_mises).argmin()))
                 raise RunError(diagnosis.stress_not_finite(cell, now))
-            displacement = from_slots(solid.displacement[solid.source], slot)
-            velocity = from_slots(solid.velocity[solid.source], slot)
+            displacement, velocity = self._nodal(solid.displacement), self._nodal(solid.velocity)
             moved = limits.obstacle_totals[:, [c.TRAVEL]] * limits.obstacles[:, [c.VELOCITY_X, c.VELOCITY_Y]]
+            at_points = point_fields(self.layout) if output.configurational_forces else None
 
         self._advance(math.inf, 1)
-        share = step_before / (step_before + solid.step)
-        ahead = (1.0 - share) * (limits.node_impulse - impulse)
+        ahead = solid.step / (step_before + solid.step) * (limits.node_impulse - impulse)
         impulse, limits.node_impulse[:] = limits.node_impulse - ahead, ahead
-        interval, self.last_frame_time = now - self.last_frame_time, now
         if not with_fields:
             return None
 
-        change = from_slots(solid.velocity[solid.source], slot)
-        change -= velocity
-        change *= share
-        velocity += change
-        contact_force = np.zeros_like(velocity)
+        acceleration = self._nodal(solid.velocity)
+        acceleration -= velocity
+        acceleration *= 2.0 / (step_before + solid.step)
+        velocity += 0.5 * step_before * acceleration
+        optional = {}
+        if at_points is not None:
+            motion = np.stack([displacement, velocity, acceleration - (solid.gravity_x, solid.gravity_y)])
+            optional = configurational_fields(self.assembly, self.layout, at_points, motion)
+        contact_force = np.zeros(velocity.shape)
         if interval > 0.0:
             surface = self.layout.surface_nodes
             contact_force[surface] = impulse[self.layout.on_surface(surface)] / interval
-        axes = slice(self.case.dimension)
-        return Frame(
-            now, displacement[:, axes], velocity[:, axes], contact_force[:, axes], stress, von_mises, moved
-        )
+        vectors = [field[:, : self.case.dimension] for field in (displacement, velocity, contact_force)]
+        return Frame(now, vectors[0], vectors[1], vectors[2], stress, von_mises, moved, optional)
+
+    def _nodal(self, copies: Floats) -> Floats:
+        return from_slots(copies[self.layout.solid.source], self.layout.node_slot)
+
+    def step_statistics(self) -> dict[str, Any]:
+        clock, control = self.system.clock, self.system.control
+        statistics = {
+            "steps": clock.steps,
+            "time": clock.time,
+            "smallest_step": clock.smallest_step if clock.steps else 0.0,
+            "largest_step": clock.largest_step,
+        }
+        if self.case.time.step == "energy":
+            statistics |= {
+                "steps_closed_by_step_size": control.closed_by_step,
+                "steps_closed_by_scaling": control.closed_by_scaling,
+                "steps_left_open": control.left_open,
+                "force_evaluations": control.trials,
+                "largest_relative_residual": control.worst_residual,
+            }
+        return statistics
 
     def statistics(self) -> dict[str, Any]:
-        clock, limits = self.system.clock, self.system.limits
+        limits = self.system.limits
         return {
             "nodes": int(np.count_nonzero(self.assembly.mass)),
             "elements": len(self.assembly.scene.cells),
             "mass": float(self.assembly.mass.sum()),
-            "steps": clock.steps,
-            "time": clock.time,
+            **self.step_statistics(),
             "impacts": limits.impacts,
             "max_penetration": limits.deepest,
-            "smallest_step": clock.smallest_step if clock.steps else 0.0,
-            "largest_step": clock.largest_step,
             "energy_scale": self.system.ledger.energy_scale,
             "stepping_seconds": self.stepping_seconds,
         }

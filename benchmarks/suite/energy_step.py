@@ -1,0 +1,50 @@
+"""The price of the energy step, and the run of a million impacts."""
+
+from pathlib import Path
+
+import fastdyn
+
+from . import cases
+
+EXAMPLES = Path(fastdyn.__file__).parent / "examples"
+
+
+def example(name, **time):
+    case = fastdyn.load_case(EXAMPLES / f"{name}.toml")
+    return case.replace(time=case.time.replace(**time), output={"frames": 0})
+
+
+CASES = {
+    "drum": lambda step: example("drum", step=step, end=100.0),
+    "ring": lambda step: example("ring", step=step, end=0.9),
+    "block": lambda step: cases.landing(cases.square(300), "neo_hookean", steps=300, step=step),
+}
+
+
+class Price:
+    params = list(CASES)
+    param_names = ("case",)
+
+    def track_energy_over_cfl(self, name):
+        pair = [CASES[name](step) for step in ("energy", "cfl")]
+        rounds = [
+            [cases.best_summary(case, repeats=1)["stepping_seconds"] for case in pair] for _ in range(4)
+        ]
+        energy, cfl = map(min, zip(*rounds, strict=True))
+        return energy / cfl
+
+    track_energy_over_cfl.unit = "ratio"
+
+
+class MillionImpacts:
+    def setup_cache(self):
+        return fastdyn.run(example("drum")).summary
+
+    def track_seconds(self, summary):
+        return summary["stepping_seconds"]
+
+    def track_share_left_open(self, summary):
+        return summary["steps_left_open"] / summary["steps"]
+
+    track_seconds.unit = "seconds"
+    track_share_left_open.unit = "share of steps"

@@ -1,0 +1,77 @@
+"""Digests of everything in a case that decides the motion, to tell whether a checkpoint belongs to it.
+
+Values at their defaults are left out, so a key added later does not change the digest of an old case.
+"""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from fastdyn.model.amplitude import Amplitude
+from fastdyn.model.body import Body
+from fastdyn.model.case import Case
+from fastdyn.model.part import Part
+
+
+def _pieces(value: Any) -> Iterator[bytes | memoryview]:
+    if isinstance(value, Part):
+        value = _settings(value)
+    elif isinstance(value, Amplitude):
+        value = [value.table, value.frequency, value.phase]
+    if isinstance(value, Mapping):
+        value = sorted(value.items())
+    if isinstance(value, np.ndarray):
+        yield f"array{value.shape}".encode()
+        yield np.ascontiguousarray(value, "<f8" if value.dtype.kind == "f" else "<i4").data
+    elif isinstance(value, list | tuple):
+        yield f"list{len(value)}".encode()
+        for entry in value:
+            yield from _pieces(entry)
+    else:
+        yield f"{value!a};".encode()
+
+
+def _digest(value: Any) -> str:
+    digest = hashlib.sha256()
+    for piece in _pieces(value):
+        digest.update(piece)
+    return digest.hexdigest()[:32]
+
+
+def _settings(part: Part, *left_out: str) -> dict[str, Any]:
+    return {
+        name: getattr(part, name)
+        for name, field in type(part).model_fields.items()
+        if name not in left_out and getattr(part, name) != field.get_default(call_default_factory=True)
+    }
+
+
+def _body_settings(body: Body) -> dict[str, Any]:
+    settings = _settings(body, "mesh")
+    if isinstance(body.material, dict):
+        settings["material"] = {
+            group: (name, body.mesh.cells_of(group)) for group, name in body.material.items()
+        }
+    if callable(body.velocity):
+        settings["velocity"] = body.initial_velocity()
+    if callable(body.displacement):
+        settings["displacement"] = body.initial_displacement()
+    return settings
+
+
+def fingerprint(case: Case) -> dict[str, str]:
+    """A digest for each part, under the name by which a user knows it."""
+    parts = _settings(case, "bodies", "materials", "time", "output")
+    parts |= {f"materials.{name}": material for name, material in case.materials.items()}
+    parts |= {f"time.{name}": value for name, value in _settings(case.time, "end").items()}
+    parts["bodies"] = [_body_settings(body) for body in case.bodies]
+    meshes = {id(body.mesh): body.mesh for body in case.bodies}
+    digests = {key: _digest([mesh.points, mesh.cells]) for key, mesh in meshes.items()}
+    parts["the mesh"] = [digests[id(body.mesh)] for body in case.bodies]
+    for name in parts.keys() & {"supports", "loads"}:
+        parts[name] = [
+            (each, case.bodies[case.body_index(each.body)].mesh.nodes_of(each.group)) for each in parts[name]
+        ]
+    return {name: _digest(value) for name, value in parts.items()}
