@@ -22,7 +22,7 @@ CASES = {
 
 
 class Price:
-    params = list(CASES)
+    params = (list(CASES),)
     param_names = ("case",)
 
     def track_energy_over_cfl(self, name):
