@@ -63,7 +63,13 @@ def _reference(example: Example, step: float, end: float) -> Path:
     fine = min(step, example.step) / REFINEMENT
     if example.exact is None:
         scheme = CDLagrange() if example.system.constraints else RungeKutta4()
-        return example.integrate(scheme, fine, end, every=math.ceil(end / fine / _REFERENCE_ROWS))
+        path = example.integrate(scheme, fine, end, every=math.ceil(end / fine / _REFERENCE_ROWS))
+        if path.t[-1] < end:
+            raise RunError(
+                f"The system itself runs away near t = {path.t[-1]:g}, so there is nothing to compare with. "
+                "End before that, or change its data."
+            )
+        return path
     t = np.linspace(0.0, end, 1 + min(math.ceil(end / fine), _REFERENCE_ROWS))
     q, v = example.exact(t)
     return Path(t, q, v, np.gradient(v, t, axis=0), example.system.parameters, q[:, :0], 0, None, None, None)

@@ -42,6 +42,11 @@ def test_schemes_that_fail_do_not_stop_the_others(capsys):
     assert float(rows["Newmark (0, 0.5)"][0]) < 0.05
 
 
+def test_a_system_that_runs_away_is_not_compared(capsys):
+    assert main(["compare", "duffing", "--set", "hardening=-1"]) == 3
+    assert "runs away" in capsys.readouterr().err
+
+
 def test_a_system_without_an_exact_solution(capsys):
     rows = table(capsys, "rotating-spring --end 2 --step 0.002 --set v0=1,2.5")
     assert list(rows) == ["scheme", "CD-Lagrange", "CD-Lagrange, energy step"]
