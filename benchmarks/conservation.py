@@ -3,6 +3,8 @@
 python benchmarks/conservation.py [drum] [creep] [convergence] [memory]
 """
 
+import contextlib
+import json
 import resource
 import sys
 import tempfile
@@ -15,6 +17,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import fastdyn
+from fastdyn.io.history_file import read_history
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
@@ -33,8 +36,11 @@ def drum():
     }
     figure, (energies, residuals) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
     for name, changes in rules.items():
-        result = fastdyn.run(case.replace(time=case.time.replace(**changes)))
-        history, summary = result.history, result.summary
+        with tempfile.TemporaryDirectory() as folder:
+            with contextlib.suppress(fastdyn.RunError):  # a blow-up is a result too
+                fastdyn.run(case.replace(time=case.time.replace(**changes)), folder)
+            history = read_history(Path(folder, "history.csv"))
+            summary = json.loads(Path(folder, "summary.json").read_text())
         energy, spin = history["kinetic_energy"] + history["strain_energy"], history["angular_momentum"]
         residual = abs(history["energy_residual"]) / energy[0]
         tenths = [part.mean() / energy[0] for part in np.array_split(energy, 10)]
@@ -43,10 +49,14 @@ def drum():
             f"  rows closed {np.mean(residual < 1e-12):.4%}, spin {abs(spin / spin[0] - 1).max():.1e}",
             flush=True,
         )
-        time = history["time"][1:].reshape(-1, 50).mean(axis=1)
-        energies.plot(time, energy[1:].reshape(-1, 50).mean(axis=1) / energy[0], label=name)
-        residuals.semilogy(time, np.median(residual[1:].reshape(-1, 50), axis=1))
-    energies.set(xlabel="time", title="Kinetic plus strain energy, over its first value")
+        time, energy, residual = (
+            values[: len(values) // 50 * 50].reshape(-1, 50)
+            for values in (history["time"], energy / energy[0], residual)
+        )
+        label = name + (" (blows up)" if summary["status"] == "failed" else "")
+        energies.plot(time.mean(axis=1), energy.mean(axis=1), label=label)
+        residuals.semilogy(time.mean(axis=1), np.median(residual, axis=1))
+    energies.set(xlabel="time", title="Kinetic plus strain energy, over its first value", ylim=(0.9, 2.0))
     residuals.set(xlabel="time", title="Energy residual, over the energy (median of 50 rows)")
     energies.legend()
     figure.savefig(ROOT / "docs/images/drum.png", dpi=90)
