@@ -10,7 +10,7 @@ from fastdyn.mesh import Mesh
 from fastdyn.mesh.boundary import edge_keys
 from fastdyn.model.body import Body, check_length
 from fastdyn.model.conditions import Load, Probe, Support
-from fastdyn.model.material import Material
+from fastdyn.model.material import Material, require_poisson
 from fastdyn.model.obstacle import Obstacle
 from fastdyn.model.part import Part, at_key, problem
 from fastdyn.model.schedule import Output, Time
@@ -89,8 +89,9 @@ class Case(Part):
 
     def _check_against_analysis(self) -> None:
         for name, material in self.materials.items():
-            if material.poisson is None and self.dimension == 2:
-                raise problem("a plane analysis requires this; add it.", "materials", name, "poisson")
+            if self.dimension == 2:
+                with at_key("materials", name):
+                    require_poisson(material, "a plane analysis")
         for index, obstacle in enumerate(self.obstacles):
             if obstacle.shape == "circle" and self.dimension == 1:
                 raise problem('a bar can only hit a "plane".', "obstacles", index, "shape")

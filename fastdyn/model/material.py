@@ -1,20 +1,63 @@
-"""Isotropic elastic materials."""
+"""Isotropic materials, elastic and viscoelastic."""
 
-from typing import Annotated, Literal
+import math
+from typing import Annotated, Literal, Self
 
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
-from fastdyn.model.part import Part
-from fastdyn.model.values import AnyCase, Number, Positive
+from fastdyn.model.part import Part, problem
+from fastdyn.model.prony import creep_spectrum
+from fastdyn.model.values import AnyCase, NotNegative, Number, Positive
+
+MAX_PRONY_TERMS = 200
+
+
+class Branch(Part):
+    """A Kelvin-Voigt branch: a spring beside a dashpot, with its retardation `time`."""
+
+    young: Positive
+    poisson: Number | None = None
+    time: Positive
+
+    @field_validator("poisson")
+    @classmethod
+    def _is_stable(cls, poisson: float | None) -> float | None:
+        if poisson is not None and not -1 <= poisson <= 0.5:
+            raise ValueError(
+                f"must be from -1 to 0.5, not {poisson:g}, which gives the compliance a negative eigenvalue. "
+                "For a branch that creeps in shear only, use 0.5."
+            )
+        return poisson
+
+
+class PronyTerm(Part):
+    """The shares of the instantaneous shear and bulk moduli that relax with this relaxation `time`."""
+
+    shear: NotNegative = 0.0
+    bulk: NotNegative = 0.0
+    time: Positive
+
+    @model_validator(mode="after")
+    def _has_a_modulus(self) -> Self:
+        if not self.model_fields_set & {"shear", "bulk"}:
+            raise problem("this is required, unless the term has bulk; add it.", "shear")
+        return self
 
 
 class Material(Part):
-    """An isotropic elastic material. Only a bar may leave out `poisson`."""
+    """An isotropic material. Only a bar may leave out `poisson`.
 
-    model: Annotated[Literal["linear_elastic", "saint_venant_kirchhoff", "neo_hookean"], AnyCase]
+    A viscoelastic one has instantaneous `young` and `poisson`, and either `branches` or `prony`.
+    """
+
+    model: Annotated[
+        Literal["linear_elastic", "saint_venant_kirchhoff", "neo_hookean", "viscoelastic"], AnyCase
+    ]
     young: Positive
     poisson: Number | None = None
     density: Positive
+    branches: tuple[Branch, ...] = ()
+    prony: tuple[PronyTerm, ...] = ()
 
     @field_validator("poisson")
     @classmethod
@@ -24,8 +67,76 @@ class Material(Part):
             raise ValueError(f"must be above -1 and below 0.5, not {poisson:g}.{remedy}")
         return poisson
 
+    @field_validator("prony")
+    @classmethod
+    def _stays_solid(cls, terms: tuple[PronyTerm, ...]) -> tuple[PronyTerm, ...]:
+        if len(terms) > MAX_PRONY_TERMS:
+            raise ValueError(f"has {len(terms)} terms; the limit is {MAX_PRONY_TERMS}. Fit fewer.")
+        for modulus in ("shear", "bulk"):
+            shares = [getattr(term, modulus) for term in terms]
+            # Decimal shares that add up to 1 may fall short of it by a rounding.
+            if max(shares, default=0.0) >= 1 or math.fsum(shares) > 1 - 1e-15:
+                raise ValueError(
+                    f"the {modulus} values add up to {sum(shares):g}, and must stay below 1. "
+                    f"Give each as a share of the instantaneous {modulus} modulus."
+                )
+        return terms
+
+    @model_validator(mode="after")
+    def _fits_its_model(self) -> Self:
+        given = [key for key in ("branches", "prony") if getattr(self, key)]
+        if self.model != "viscoelastic" and given:
+            raise problem('this needs model = "viscoelastic". Change the model, or remove this.', given[0])
+        if self.model == "viscoelastic" and not given:
+            raise problem("a viscoelastic material requires this, or prony; add one of them.", "branches")
+        if len(given) == 2:
+            raise problem("branches and prony are two forms of one thing; give only one of them.", "prony")
+        if self.poisson is None and any(term.shear != term.bulk for term in self.prony):
+            raise problem(
+                "even a bar requires this when shear and bulk relax differently. Add it or, for a series "
+                "of Young's modulus, give each term equal shear and bulk.",
+                "poisson",
+            )
+        if not all(math.isfinite(sum(branch)) for branch in self.creep_branches()):
+            raise problem("a compliance or a time overflows. Choose other units.", given[0])
+        return self
+
     @property
     def lame(self) -> tuple[float, float]:
         """Lambda and mu of the three-dimensional material."""
         nu = self.poisson or 0.0
         return self.young * nu / ((1 + nu) * (1 - 2 * nu)), self.young / (2 * (1 + nu))
+
+    def creep_branches(self) -> list[tuple[float, float, float]]:
+        """Each Kelvin-Voigt branch's spherical compliance, deviatoric compliance and retardation time.
+
+        Either compliance may be zero. A Prony series is converted exactly; an elastic material has none.
+        """
+        nu = self.poisson or 0.0
+        if not self.prony:
+            return [
+                (*compliances(each.young, nu if each.poisson is None else each.poisson), each.time)
+                for each in self.branches
+            ]
+        spherical, deviatoric = compliances(self.young, nu)
+        bulk = creep_spectrum((term.bulk, term.time) for term in self.prony)
+        shear = creep_spectrum((term.shear, term.time) for term in self.prony)
+        return [
+            (spherical * bulk.get(time, 0.0), deviatoric * shear.get(time, 0.0), time)
+            for time in sorted(bulk | shear)
+        ]
+
+
+def compliances(young: float, poisson: float) -> tuple[float, float]:
+    """The spherical and the deviatoric eigenvalue of an isotropic compliance."""
+    return (1 - 2 * poisson) / young, (1 + poisson) / young
+
+
+def require_poisson(material: Material, needed_by: str) -> None:
+    """Only a bar can do without Poisson's ratios."""
+    message = f"{needed_by} requires this; add it."
+    if material.poisson is None:
+        raise problem(message, "poisson")
+    for index, branch in enumerate(material.branches):
+        if branch.poisson is None:
+            raise problem(message, "branches", index, "poisson")
