@@ -110,6 +110,21 @@ def test_a_run_killed_at_random_moments_gives_the_same_bits(step, tmp_path):
     assert results(out) == results(tmp_path / "whole")
 
 
+@pytest.mark.parametrize("step", ['"energy"', '"cfl"'])
+def test_internal_variables_survive_a_restart(step, tmp_path):
+    path = write_case(tmp_path, step)
+    viscous = (
+        '"viscoelastic", prony = [{ shear = 0.3, time = 0.5 }, { shear = 0.1, bulk = 0.2, time = 0.05 }]'
+    )
+    path.write_text(path.read_text().replace('"neo_hookean"', viscous))
+    case = fastdyn.load_case(path)
+    with pytest.raises(Stop):
+        fastdyn.run(case, tmp_path / "out", progress=stop_at(2.2))
+    assert fastdyn.run(case, tmp_path / "out", resume=True).history["dissipation"][-1] > 0.01
+    fastdyn.run(case, tmp_path / "whole")
+    assert results(tmp_path / "out") == results(tmp_path / "whole")
+
+
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_a_signal_stops_the_run_with_a_checkpoint(number, status, tmp_path):
     case, out = write_case(tmp_path, end=1e6, frames=0, rows=1_000_000), tmp_path / "out"

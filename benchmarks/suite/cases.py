@@ -39,3 +39,13 @@ def nanoseconds(case, threads=1, repeats=3):
     """For one element and one step."""
     summary = best_summary(case, threads, repeats)
     return 1e9 * summary["stepping_seconds"] / (summary["steps"] * summary["elements"])
+
+
+def seconds(case, threads=1, repeats=3):
+    return best_summary(case, threads, repeats)["stepping_seconds"]
+
+
+def ratio(first, second, measure=seconds, rounds=4):
+    """The two take turns, so that a slow spell of the machine hits both."""
+    times = [[measure(case, repeats=1) for case in (first, second)] for _ in range(rounds)]
+    return min(pair[0] for pair in times) / min(pair[1] for pair in times)

@@ -26,12 +26,7 @@ class Price:
     param_names = ("case",)
 
     def track_energy_over_cfl(self, name):
-        pair = [CASES[name](step) for step in ("energy", "cfl")]
-        rounds = [
-            [cases.best_summary(case, repeats=1)["stepping_seconds"] for case in pair] for _ in range(4)
-        ]
-        energy, cfl = map(min, zip(*rounds, strict=True))
-        return energy / cfl
+        return cases.ratio(CASES[name]("energy"), CASES[name]("cfl"))
 
     track_energy_over_cfl.unit = "ratio"
 

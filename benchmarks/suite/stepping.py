@@ -48,3 +48,17 @@ class Memory:
 
     def peakmem_run(self, side):
         fastdyn.run(cases.landing(cases.square(side), steps=20), threads=1)
+
+
+class Viscoelasticity:
+    params = ([100, 700], ["shear", "shear and bulk"])
+    param_names = ("cells_per_side", "relaxes_in")
+
+    def track_two_branches_over_elastic(self, side, relaxes_in):
+        poisson = 0.5 if relaxes_in == "shear" else 0.3
+        branches = [{"young": 3.0, "poisson": poisson, "time": time} for time in (0.01, 0.1)]
+        mesh = cases.square(side)
+        pair = [cases.landing(mesh, "viscoelastic", 60, branches=branches), cases.landing(mesh, steps=60)]
+        return cases.ratio(*pair, cases.nanoseconds)
+
+    track_two_branches_over_elastic.unit = "ratio"

@@ -37,7 +37,7 @@ def inlined(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Like `inlined`, for a function too long to be copied into each caller."""
-    return register_jitable(_nrt=False, no_cfunc_wrapper=True, **OPTIONS)(function)
+    return register_jitable(forceinline=False, _nrt=False, no_cfunc_wrapper=True, **OPTIONS)(function)
 
 
 @contextmanager

@@ -52,8 +52,7 @@ class Constraints(Struct):
     touched: Ints1
     touches: Floats2
 
-    contact_work: float = 0.0  # in this kick
-    support_work: float = 0.0
+    reactions: Floats2  # per unit mass in this kick: x and y of the touches, then of the supports
 
 
 @inlined
@@ -158,19 +157,39 @@ def constrained_velocity(
 @inlined
 def constrain(limits: Constraints, solid: Solid, amplitudes: Amplitudes) -> None:
     """Turn the free velocity of the surface into its final one."""
-    contact_work = support_work = 0.0
     for entry in range(limits.count):
-        node = limits.nodes[entry]
-        velocity, mass = solid.surface_velocity[node], solid.mass[solid.first_surface + node]
+        velocity, reaction = solid.surface_velocity[limits.nodes[entry]], limits.reactions[entry]
         free_x, free_y = velocity[0], velocity[1]
         velocity[0], velocity[1], jx, jy = constrained_velocity(
             limits, solid, amplitudes, entry, free_x, free_y
         )
-        contact_work += mass * work_of(solid, node, jx, jy)
-        held_x = 0.0 if limits.held_by[node, 0] == FREE else velocity[0] - free_x - jx
-        held_y = 0.0 if limits.held_by[node, 1] == FREE else velocity[1] - free_y - jy
-        support_work += mass * work_of(solid, node, held_x, held_y)
-    limits.contact_work, limits.support_work = contact_work, support_work
+        held = limits.held_by[limits.nodes[entry]]
+        reaction[0], reaction[2] = jx, 0.0 if held[0] == FREE else velocity[0] - free_x - jx
+        reaction[1], reaction[3] = jy, 0.0 if held[1] == FREE else velocity[1] - free_y - jy
+
+
+@inlined
+def hold_again(limits: Constraints, solid: Solid, amplitudes: Amplitudes) -> None:
+    """Undo, at the supports' expense, what scaling did to held nodes."""
+    for entry in range(limits.count):
+        node = limits.nodes[entry]
+        for axis in range(2):
+            if limits.held_by[node, axis] != FREE:
+                held = limits.held_velocity[node, axis] * amplitudes.over_step[limits.held_by[node, axis]]
+                limits.reactions[entry, 2 + axis] += held - solid.surface_velocity[node, axis]
+                solid.surface_velocity[node, axis] = held
+
+
+@inlined
+def reaction_work(limits: Constraints, solid: Solid) -> tuple[float, float]:
+    """Of the touches and of the supports."""
+    contact_work = support_work = 0.0
+    for entry in range(limits.count):
+        node, reaction = limits.nodes[entry], limits.reactions[entry]
+        mass = solid.mass[solid.first_surface + node]
+        contact_work += mass * work_of(solid, node, reaction[0], reaction[1])
+        support_work += mass * work_of(solid, node, reaction[2], reaction[3])
+    return contact_work, support_work
 
 
 @inlined

@@ -3,9 +3,9 @@
 from fastdyn.kernels import solid as s
 from fastdyn.kernels.compiling import inlined, subroutine
 from fastdyn.kernels.ledger import Ledger, energy_scale, residual
-from fastdyn.kernels.motion import kick_duration
+from fastdyn.kernels.motion import kick_duration, measure_free_motion
 from fastdyn.kernels.solid import Solid
-from fastdyn.kernels.step_control import StepControl, accepts
+from fastdyn.kernels.step_control import SCALING_LIMIT, TOLERANCE, StepControl, accepts
 
 
 @subroutine
@@ -39,7 +39,7 @@ def _quadrature_error(solid: Solid, ledger: Ledger) -> float:
         ledger.dead_work - ledger.gravity_work
     )
     work = 0.5 * solid.step * (totals[s.POWER_BEFORE] + totals[s.POWER_AFTER])
-    return totals[s.STRAIN_ENERGY] - ledger.strain_energy - traction_work + work
+    return totals[s.STRAIN_ENERGY] - ledger.strain_energy + totals[s.DISSIPATION] - traction_work + work
 
 
 @inlined
@@ -49,6 +49,12 @@ def trial_stands(control: StepControl, solid: Solid, ledger: Ledger) -> bool:
     scaling_slope = 0.0
     if solid.wanted & s.RIGID_MOTION:
         scaling_slope = 2.0 * _fit_rigid_motion(solid) - 0.5 * kick_duration(solid) * totals[s.POWER_BEFORE]
+        if abs(residual(ledger)) > max(0.5 * SCALING_LIMIT * scaling_slope, TOLERANCE * energy_scale(ledger)):
+            # A quiet body that lands has no vibration but what this very kick gives it
+            solid.scales_after_contact = 1
+            for span in range(solid.first_surface_span, len(solid.spans)):
+                measure_free_motion(solid, span, solid.scales_after_contact)
+            scaling_slope = 0.5 * scaling_slope + _fit_rigid_motion(solid)
         solid.wanted -= s.RIGID_MOTION
     power_change = totals[s.POWER_AFTER] - totals[s.POWER_BEFORE]
     step_slope = -0.25 * totals[s.FORCE_ON_KICK] + (2.0 * ledger.correction - 0.5) * power_change

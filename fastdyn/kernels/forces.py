@@ -47,7 +47,7 @@ def _record(solid: Solid, block: Ints1, group: int, first_row: int, values: Seve
 def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
     """The task that adds one block's forces to its patch or, if FIELDS are wanted, records its stresses."""
     _, corner_count, geometry_size, points, gather, gradient, add_stress, scatter = element
-    _, stress_of, stiffening, small_strain = law
+    _, stress_of, stiffening, small_strain, viscous = law
 
     def kernel(solid: Solid, block: int) -> None:
         row, wanted = solid.blocks[block], solid.wanted
@@ -61,9 +61,10 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
         constants = section[0], section[1], section[2], section[3]
         first = solid.target * displacement.shape[1] + solid.spans[row[s.SPAN], s.START]
         corners_at, geometry_at = row[s.CORNERS_AT], row[s.GEOMETRY_AT]
+        memory_at, memory_size = row[s.MEMORY_AT], row[s.MEMORY_SIZE] // points * WIDTH
 
         zero = spread(0.0)
-        energy = most_distortion = least_dilation = most_dilation = not_finite = zero
+        energy = dissipation = most_distortion = least_dilation = most_dilation = not_finite = zero
         for group in range(row[s.GROUPS]):
             modes = gather(displacement, first, corners, corners_at)
             resultants = (zero, zero, zero, zero, zero, zero)
@@ -71,7 +72,12 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
             least = spread(1e300)
             for point in range(points):
                 h, volume, tangents = gradient(geometry, geometry_at, modes, point)
-                stress, density, zz, lateral = stress_of(h, constants, wanted)
+                if viscous:
+                    stress, density, zz, lateral, lost = stress_of(h, solid, row[s.CHANNEL], memory_at)
+                    dissipation += volume * lost
+                    memory_at += memory_size
+                else:
+                    stress, density, zz, lateral = stress_of(h, constants, wanted)
                 resultants = add_stress(resultants, stress, tangents, point)
                 change = h[0] if corner_count == 2 else dilation(h)
                 least = smaller(least, change)
@@ -106,6 +112,8 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
         lowest = 1.0 + smallest(least_dilation) if total(not_finite) == 0.0 else 0.0
         sums[s.SMALLEST_VOLUME_RATIO] = min(sums[s.SMALLEST_VOLUME_RATIO], lowest)
         sums[s.STRAIN_ENERGY] += total(energy)
+        if viscous:
+            sums[s.DISSIPATION] += total(dissipation)
         worst = largest(most_distortion)
         if small_strain:
             sums[s.LINEAR_GRADIENT] = max(sums[s.LINEAR_GRADIENT], worst)

@@ -66,7 +66,7 @@ def close_row(history: History, solid: Solid, limits: Constraints, ledger: Ledge
         ledger.strain_energy,
         dead_work + ledger.driving_work + share * ledger.kick_driving_work,
         ledger.contact_work + share * ledger.kick_contact_work,
-        0.0,
+        ledger.dissipation,
         residual(ledger),
         totals[s.MOMENTUM_X],
         totals[s.MOMENTUM_Y],

@@ -17,11 +17,13 @@ class Ledger(Struct):
     gravity_work: float = 0.0  # its part of that
     first_dead_work: float = 0.0
 
-    # Compensated sums over all kicks so far. `supplied` is both, kept apart because they can grow and cancel.
+    # Compensated sums over all kicks so far. `supplied` is their net, since they can grow and cancel.
     driving_work: float = 0.0
     driving_remainder: float = 0.0
     contact_work: float = 0.0
     contact_remainder: float = 0.0
+    dissipation: float = 0.0
+    dissipation_remainder: float = 0.0
     supplied: float = 0.0
     supplied_remainder: float = 0.0
 
@@ -40,16 +42,14 @@ class Ledger(Struct):
 def add_up(ledger: Ledger, solid: Solid) -> None:
     """Combine the spans' sums, in order."""
     totals, sums = ledger.totals, solid.sums
-    lowest, stiffening, gradient = 1.0, 1.0, 0.0
+    lowest, stiffening, gradient, dissipation = 1.0, 1.0, 0.0, 0.0
     for patch in range(solid.patch_count):
         lowest = min(lowest, sums[patch, s.SMALLEST_VOLUME_RATIO])
         stiffening = max(stiffening, sums[patch, s.STIFFENING])
         gradient = max(gradient, sums[patch, s.LINEAR_GRADIENT])
-    totals[s.SMALLEST_VOLUME_RATIO], totals[s.STIFFENING], totals[s.LINEAR_GRADIENT] = (
-        lowest,
-        stiffening,
-        gradient,
-    )
+        dissipation += sums[patch, s.DISSIPATION]
+    totals[s.SMALLEST_VOLUME_RATIO], totals[s.STIFFENING] = lowest, stiffening
+    totals[s.LINEAR_GRADIENT], totals[s.DISSIPATION] = gradient, dissipation
     if solid.wanted & s.ENERGY:
         for column in range(s.STRAIN_ENERGY, s.ANGULAR_MOMENTUM + 1):
             value = 0.0
@@ -66,6 +66,7 @@ def strike_balance(ledger: Ledger, solid: Solid) -> None:
     correction = ledger.correction * solid.step * (totals[s.POWER_AFTER] - totals[s.POWER_BEFORE])
     dead_work = 0.5 * (ledger.dead_work + ledger.next_dead_work)
     supplied = ledger.supplied + (ledger.kick_driving_work + ledger.kick_contact_work)
+    supplied -= 0.5 * totals[s.DISSIPATION]
     ledger.balance = totals[s.HALF_STEP_KINETIC] + stored + correction - dead_work - supplied
     if solid.step_before == 0.0:
         ledger.first_balance = ledger.balance
@@ -84,7 +85,11 @@ def energy_scale(ledger: Ledger) -> float:
 @inlined
 def book_step(ledger: Ledger, solid: Solid) -> None:
     driving, contact = ledger.kick_driving_work, ledger.kick_contact_work
-    if driving != 0.0 or contact != 0.0:
+    lost = ledger.totals[s.DISSIPATION]
+    if driving != 0.0 or contact != 0.0 or lost != 0.0:
+        ledger.dissipation, ledger.dissipation_remainder = compensated(
+            ledger.dissipation, ledger.dissipation_remainder, lost
+        )
         ledger.driving_work, ledger.driving_remainder = compensated(
             ledger.driving_work, ledger.driving_remainder, driving
         )
@@ -92,7 +97,7 @@ def book_step(ledger: Ledger, solid: Solid) -> None:
             ledger.contact_work, ledger.contact_remainder, contact
         )
         ledger.supplied, ledger.supplied_remainder = compensated(
-            ledger.supplied, ledger.supplied_remainder, driving + contact
+            ledger.supplied, ledger.supplied_remainder, driving + contact - lost
         )
     if solid.wanted & s.ENERGY:
         ledger.energy_scale = energy_scale(ledger)

@@ -4,12 +4,19 @@ from fastdyn.kernels import solid as s
 from fastdyn.kernels.amplitudes import Amplitudes, evaluate
 from fastdyn.kernels.clock import CLOSES_ENERGY, CONSTANT_STEP, Clock, following_step, next_due, reached, tick
 from fastdyn.kernels.compiling import compiled, inlined
-from fastdyn.kernels.constraints import Constraints, book_touches, constrain, find_touches
+from fastdyn.kernels.constraints import (
+    Constraints,
+    book_touches,
+    constrain,
+    find_touches,
+    hold_again,
+    reaction_work,
+)
 from fastdyn.kernels.energy_step import trial_stands
 from fastdyn.kernels.history import History, close_row, open_row
 from fastdyn.kernels.ledger import Ledger, add_up, book_step, strike_balance
 from fastdyn.kernels.loads import Loads, apply_varying_loads, dead_load_work, varying_load_work
-from fastdyn.kernels.motion import free_surface_velocity, move
+from fastdyn.kernels.motion import free_surface_velocity, move, scale_surface_velocity
 from fastdyn.kernels.solid import Solid
 from fastdyn.kernels.step_control import StepControl, begin
 from fastdyn.kernels.structs import Struct
@@ -37,11 +44,16 @@ def _try_step(system: System) -> None:
     solid, loads, limits, ledger = system.solid, system.loads, system.limits, system.ledger
     evaluate(system.amplitudes, system.clock.time, solid.step_before, solid.step)
     free_surface_velocity(solid)
+    if solid.scaling != 0.0 and not solid.scales_after_contact:
+        scale_surface_velocity(solid)
     if loads.varying_nodes.size:
         apply_varying_loads(loads, solid, system.amplitudes)
     constrain(limits, solid, system.amplitudes)
-    ledger.kick_driving_work = varying_load_work(loads, solid) + limits.support_work
-    ledger.kick_contact_work = limits.contact_work
+    if solid.scaling != 0.0 and solid.scales_after_contact:
+        scale_surface_velocity(solid)
+        hold_again(limits, solid, system.amplitudes)
+    ledger.kick_contact_work, support_work = reaction_work(limits, solid)
+    ledger.kick_driving_work = varying_load_work(loads, solid) + support_work
     move(solid)
     add_up(ledger, solid)
     if solid.wanted & s.ENERGY:
@@ -57,6 +69,7 @@ def _plan_step(system: System, row_due: bool) -> None:
     if clock.rule == CLOSES_ENERGY:
         begin(control, solid.step_before if clock.steps else solid.step, solid.step)
         solid.step, solid.target = control.step, 1 - solid.source
+        solid.scales_after_contact = 0
         solid.wanted |= s.ENERGY | s.RIGID_MOTION if control.may_scale else s.ENERGY
     elif clock.time + 1.01 * solid.step >= system.history.next_time:
         solid.wanted |= s.ENERGY  # a row needs the strain energy that the step before it computes

@@ -30,39 +30,56 @@ def _place(solid: Solid, node: int) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _free_velocity(solid: Solid, piece: int, node: int) -> tuple[Lanes, Lanes]:
+def _free_velocity(solid: Solid, node: int) -> tuple[Lanes, Lanes]:
     at, duration = solid.source * solid.mass.size + node, kick_duration(solid)
     vx, vy = load_xy(solid.velocity, at)
     fx, fy = load_xy(solid.force, at)
     inverse_mass = load(solid.inverse_mass, node)
     vx += duration * (fx * inverse_mass + solid.gravity_x)
     vy += duration * (fy * inverse_mass + solid.gravity_y)
-    if solid.scaling != 0.0:
-        x, y = _place(solid, node)
-        rigid = solid.rigid_motion[piece]
-        vx += solid.scaling * (vx - (rigid[s.DRIFT_X] - rigid[s.SPIN] * y))
-        vy += solid.scaling * (vy - (rigid[s.DRIFT_Y] + rigid[s.SPIN] * x))
     return vx, vy
 
 
-@subroutine
-def free_surface_velocity(solid: Solid) -> None:
-    """Start `surface_velocity` from the kick alone. Loads, contact and supports then add to it."""
-    for span in range(solid.first_surface_span, len(solid.spans)):
-        row = solid.spans[span]
-        for node in range(row[s.START], row[s.STOP], WIDTH):
-            vx, vy = _free_velocity(solid, row[s.PIECE], node)
-            store_xy(solid.surface_velocity, node - solid.first_surface, vx, vy)
+@inlined
+def _scaled(solid: Solid, piece: int, node: int, vx: Lanes, vy: Lanes) -> tuple[Lanes, Lanes]:
+    """The energy step's fallback: scale what is not rigid in a velocity."""
+    x, y = _place(solid, node)
+    rigid = solid.rigid_motion[piece]
+    return (
+        vx + solid.scaling * (vx - (rigid[s.DRIFT_X] - rigid[s.SPIN] * y)),
+        vy + solid.scaling * (vy - (rigid[s.DRIFT_Y] + rigid[s.SPIN] * x)),
+    )
 
 
 @inlined
-def _measure_free_motion(solid: Solid, span: int) -> None:
+def free_surface_velocity(solid: Solid) -> None:
+    """Start `surface_velocity` from the kick alone. Loads, contact and supports then add to it."""
+    for node in range(solid.first_surface, solid.mass.size, WIDTH):
+        vx, vy = _free_velocity(solid, node)
+        store_xy(solid.surface_velocity, node - solid.first_surface, vx, vy)
+
+
+@subroutine
+def scale_surface_velocity(solid: Solid) -> None:
+    for span in range(solid.first_surface_span, len(solid.spans)):
+        row = solid.spans[span]
+        for node in range(row[s.START], row[s.STOP], WIDTH):
+            vx, vy = load_xy(solid.surface_velocity, node - solid.first_surface)
+            vx, vy = _scaled(solid, row[s.PIECE], node, vx, vy)
+            store_xy(solid.surface_velocity, node - solid.first_surface, vx, vy)
+
+
+@subroutine
+def measure_free_motion(solid: Solid, span: int, after_contact: int) -> None:
     row, sums = solid.spans[span], solid.sums[span]
     kinetic = px = py = angular = masses = moment_x = moment_y = polar = spread(0.0)
     for node in range(row[s.START], row[s.STOP], WIDTH):
         mass = load(solid.mass, node)
         x, y = _place(solid, node)
-        vx, vy = _free_velocity(solid, row[s.PIECE], node)
+        if after_contact:
+            vx, vy = load_xy(solid.surface_velocity, node - solid.first_surface)
+        else:
+            vx, vy = _free_velocity(solid, node)
         kinetic += mass * (vx * vx + vy * vy)
         px += mass * vx
         py += mass * vy
@@ -81,7 +98,7 @@ def _measure_free_motion(solid: Solid, span: int) -> None:
 def _move_nodes(solid: Solid, span: int, on_surface: bool) -> None:
     """Kick, drift and clear the force, measuring on the way while both velocities are at hand."""
     if solid.wanted & s.RIGID_MOTION:
-        _measure_free_motion(solid, span)
+        measure_free_motion(solid, span, solid.scales_after_contact)
     row, sums, wanted, step = solid.spans[span], solid.sums[span], solid.wanted, solid.step
     displacement, velocity, force = solid.displacement, solid.velocity, solid.force
     source, target = solid.source * solid.mass.size, solid.target * solid.mass.size
@@ -92,7 +109,9 @@ def _move_nodes(solid: Solid, span: int, on_surface: bool) -> None:
         if on_surface:
             vx, vy = load_xy(solid.surface_velocity, node - solid.first_surface)
         else:
-            vx, vy = _free_velocity(solid, row[s.PIECE], node)
+            vx, vy = _free_velocity(solid, node)
+            if solid.scaling != 0.0:
+                vx, vy = _scaled(solid, row[s.PIECE], node, vx, vy)
         ux, uy = load_xy(displacement, source + node)
         ux, uy = ux + step * vx, uy + step * vy
         if wanted & s.ENERGY:
@@ -146,7 +165,7 @@ def step_patch(solid: Solid, patch: int) -> None:
         displacement[ghost, 0], displacement[ghost, 1] = displacement[master, 0], displacement[master, 1]
         force[ghost, 0] = force[ghost, 1] = 0.0
     sums[s.SMALLEST_VOLUME_RATIO] = sums[s.STIFFENING] = 1.0
-    sums[s.STRAIN_ENERGY] = sums[s.LINEAR_GRADIENT] = 0.0
+    sums[s.STRAIN_ENERGY] = sums[s.LINEAR_GRADIENT] = sums[s.DISSIPATION] = 0.0
     for block in range(row[s.FIRST_BLOCK], row[s.BLOCK_STOP]):
         call(solid.blocks[block, s.KERNEL], solid, block)
     if solid.wanted & s.ENERGY:
@@ -179,9 +198,24 @@ def _for_spans(solid: Solid, task: int, first: int, stop: int) -> None:
             call(task, solid, span)
 
 
+@inlined
+def _tune_springs(solid: Solid) -> None:
+    """Crank-Nicolson's coefficients for this step. The instantaneous spring gets its channel's stiffness."""
+    springs, first_spring = solid.springs, solid.first_spring
+    for channel in range(len(first_spring) - 1):
+        compliance = springs[first_spring[channel], s.COMPLIANCE]
+        for spring in range(first_spring[channel] + 1, first_spring[channel + 1]):
+            row = springs[spring]
+            row[s.GAIN] = solid.step / (2.0 * row[s.TIME] + solid.step)
+            row[s.LOSS] = row[s.STORAGE] * row[s.GAIN] * 2.0 * row[s.TIME] / (2.0 * row[s.TIME] + solid.step)
+            compliance += row[s.GAIN] * row[s.COMPLIANCE]
+        springs[first_spring[channel], s.GAIN] = 1.0 / compliance
+
+
 @subroutine
 def move(solid: Solid) -> None:
     """Take the state from `source` to `target`, given the surface's velocity."""
+    _tune_springs(solid)
     _for_spans(solid, solid.border_task, solid.patch_count, len(solid.spans))
     _for_spans(solid, solid.patch_task, 0, solid.patch_count)
     _for_spans(solid, solid.assembly_task, solid.patch_count, len(solid.spans))

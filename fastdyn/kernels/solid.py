@@ -11,19 +11,24 @@ spans come first, then the seam's, then the surface's. A *block* is a run of one
 shape and material.
 """
 
-from fastdyn.kernels.structs import Floats1, Floats2, Floats3, Indices1, Ints2, Shorts1, Struct
+from fastdyn.kernels.structs import Floats1, Floats2, Floats3, Indices1, Ints1, Ints2, Shorts1, Struct
 
 # Columns of `spans`. A patch's ghosts follow its own nodes, from STOP to GHOST_STOP.
 START, STOP, PIECE, GHOST_STOP, FIRST_MASTER, FIRST_BLOCK, BLOCK_STOP, SPAN_COLUMNS = range(8)
 
 # Columns of `blocks`. A group is eight elements; the "_AT" columns are offsets into flat arrays.
-KERNEL, SECTION, SPAN, GROUPS, SLOT_AT, CORNERS_AT, GEOMETRY_AT, BLOCK_COLUMNS = range(8)
+KERNEL, SECTION, SPAN, GROUPS, SLOT_AT, CORNERS_AT, GEOMETRY_AT = range(7)
+MEMORY_AT, MEMORY_SIZE, CHANNEL, BLOCK_COLUMNS = range(7, 11)  # the size is for one element
 
-# Columns of `sums`, one row a span. Elements fill the first four, and nodes the others.
+# Columns of `springs`, which describes viscoelastic materials. GAIN and LOSS depend on the step.
+COMPLIANCE, STORAGE, LATERAL, TIME, MEMORY_ROW, GAIN, LOSS, SPRING_COLUMNS = range(8)
+
+# Columns of `sums`, one row a span. Elements fill the first five, and nodes the others.
 (
     SMALLEST_VOLUME_RATIO,
     STIFFENING,
     LINEAR_GRADIENT,
+    DISSIPATION,
     STRAIN_ENERGY,
     HALF_STEP_KINETIC,
     GRAVITY_WORK,
@@ -43,7 +48,7 @@ KERNEL, SECTION, SPAN, GROUPS, SLOT_AT, CORNERS_AT, GEOMETRY_AT, BLOCK_COLUMNS =
     MOMENT_Y,
     POLAR_MOMENT,
     SUM_COLUMNS,
-) = range(22)
+) = range(23)
 
 # Columns of `rigid_motion`, one row a piece: the velocity field is (DRIFT_X - SPIN y, DRIFT_Y + SPIN x).
 DRIFT_X, DRIFT_Y, SPIN, RIGID_COLUMNS = range(4)
@@ -88,6 +93,9 @@ class Solid(Struct):
     sections: Floats2  # the constants of each material, times the body's thickness
     block_share: Floats1  # the most that a block can contribute to the highest frequency squared
     fields: Floats2
+    springs: Floats2
+    first_spring: Ints1  # of each channel
+    memory: Floats2  # the internal variables, with as many copies as the state
 
     # The pass under way
     source: int = 0
@@ -95,6 +103,7 @@ class Solid(Struct):
     step_before: float = 0.0
     step: float = 0.0
     scaling: float = 0.0
+    scales_after_contact: int = 0
     wanted: int = 0
     rigid_motion: Floats2
     sums: Floats2

@@ -123,6 +123,7 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
         node_impulse=np.zeros((size, 2)),
         nodes=np.zeros(len(watched), np.int64),
         first_touch=np.zeros(len(watched) + 1, np.int64),
+        reactions=np.zeros((len(watched), 4)),
         touched=np.zeros(room, np.int64),
         touches=np.zeros((room, TOUCH_COLUMNS)),
     )

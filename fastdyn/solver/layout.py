@@ -106,6 +106,12 @@ def _describe_blocks(assembly: Assembly, leaders: Ints, first_of_block: Ints) ->
     blocks[:, s.SLOT_AT] = _offsets(slots)[:-1]
     blocks[:, s.CORNERS_AT] = _offsets(slots * corner_counts)[:-1]
     blocks[:, s.GEOMETRY_AT] = _offsets(slots * geometry_sizes)[:-1]
+    remembered = np.array([sum(map(len, section.channels)) for section in assembly.sections])
+    points = np.array([BY_CORNERS[count].points for count in corner_counts])
+    blocks[:, s.MEMORY_SIZE] = points * remembered[blocks[:, s.SECTION]]
+    blocks[:, s.MEMORY_AT] = _offsets(slots * blocks[:, s.MEMORY_SIZE])[:-1]
+    first_channel = _offsets(np.array([len(section.channels) for section in assembly.sections]))
+    blocks[:, s.CHANNEL] = first_channel[blocks[:, s.SECTION]]
     for section, corners in set(zip(blocks[:, s.SECTION].tolist(), corner_counts.tolist(), strict=True)):
         kernel = force_kernel(BY_CORNERS[corners], assembly.sections[section].law)
         blocks[(blocks[:, s.SECTION] == section) & (corner_counts == corners), s.KERNEL] = address_of(
@@ -184,6 +190,7 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
     ghosts = _spread_out(first_master, patches[:, s.STOP])[np.argsort(masters, kind="stable")]
     ghost_counts = np.bincount(masters - np.uint32(first_border), minlength=size - first_border)
     mass = to_slots(assembly.mass, node_slot, aligned_zeros(size))
+    channels = [channel for section in assembly.sections for channel in section.channels]
     solid = Solid(
         position=to_slots(assembly.scene.points, node_slot, aligned_zeros((size, 2))),
         mass=mass,
@@ -207,6 +214,9 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
         sections=np.array([section.constants for section in assembly.sections]),
         block_share=block_bound,
         fields=np.zeros((s.FIELD_ROWS, 0)),
+        springs=np.concatenate([np.zeros((0, s.SPRING_COLUMNS)), *channels]),
+        first_spring=_offsets(np.array([len(channel) for channel in channels], np.int64)),
+        memory=aligned_zeros((copies, int(slots @ blocks[:, s.MEMORY_SIZE]))),
         rigid_motion=np.zeros((len(assembly.body_of_piece), s.RIGID_COLUMNS)),
         sums=np.zeros((len(spans), s.SUM_COLUMNS)),
         piece_sums=np.zeros((len(assembly.body_of_piece), s.SUM_COLUMNS)),

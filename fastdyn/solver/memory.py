@@ -3,11 +3,13 @@
 import psutil
 
 from fastdyn.errors import InputError
-from fastdyn.model import Case
+from fastdyn.model import Body, Case
 from fastdyn.solver.columns import all_columns
 
 BASE_BYTES = 250_000_000  # Python, Numba and the compiled kernels
-NODE_BYTES = 200
+NODE_BYTES = 150
+STATE_BYTES = 50
+CHECKPOINT_COPIES = 2
 CELL_BYTES = 200
 HISTORY_COPIES = 3
 
@@ -16,7 +18,16 @@ def memory_needed(case: Case) -> int:
     nodes = sum(len(body.mesh.points) for body in case.bodies)
     cells = sum(len(body.mesh.cells) for body in case.bodies)
     history = HISTORY_COPIES * 8 * len(all_columns(case)) * (case.output.history_rows + 1)
-    return BASE_BYTES + NODE_BYTES * nodes + CELL_BYTES * cells + history
+    copies = 2 if case.time.step == "energy" else 1
+    internal = sum(_internal_variables(case, body) for body in case.bodies) * 8 * (copies + CHECKPOINT_COPIES)
+    return BASE_BYTES + (NODE_BYTES + STATE_BYTES * copies) * nodes + CELL_BYTES * cells + history + internal
+
+
+def _internal_variables(case: Case, body: Body) -> int:
+    """At most, for four Gauss points with four channels each."""
+    names = [body.material] if isinstance(body.material, str) else body.material.values()
+    branches = max(len(case.materials[name].creep_branches()) for name in names)
+    return 16 * (1 + branches) * len(body.mesh.cells) if branches else 0
 
 
 def check_fits(case: Case) -> None:

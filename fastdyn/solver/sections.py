@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 from fastdyn.kernels import materials
 from fastdyn.kernels.materials import Law
+from fastdyn.kernels.viscoelasticity import VISCOELASTIC
 from fastdyn.model import Material
+from fastdyn.solver.result import Floats
+from fastdyn.solver.springs import channels_of
 
 
 class Section(NamedTuple):
@@ -13,6 +16,7 @@ class Section(NamedTuple):
     thickness: float
     density: float  # per unit area, or unit length of a bar
     wave_bound: float  # the stiffest response to any gradient, over the density
+    channels: tuple[Floats, ...]  # of a viscoelastic material
 
 
 def section_of(material: Material, analysis: str, thickness: float) -> Section:
@@ -27,6 +31,8 @@ def section_of(material: Material, analysis: str, thickness: float) -> Section:
 
     if material.model == "neo_hookean":
         law, moduli = materials.NEO_HOOKEAN[analysis], (lame, mu, zz)
+    elif material.model == "viscoelastic":
+        law, moduli = VISCOELASTIC[analysis], (plane_lame, plane_mu, zz)
     else:
         law = materials.LINEAR if material.model == "linear_elastic" else materials.SAINT_VENANT
         moduli = (plane_lame, plane_mu, zz)
@@ -36,4 +42,5 @@ def section_of(material: Material, analysis: str, thickness: float) -> Section:
         thickness,
         thickness * material.density,
         2 * (max(plane_lame, 0.0) + plane_mu) / material.density,
+        channels_of(material, analysis, thickness) if law.viscous else (),
     )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fastdyn.kernels.evaluation import compute_forces
 from fastdyn.solver.layout import from_slots, to_slots
 from fastdyn.solver.simulation import Simulation
+from fastdyn.solver.springs import memory_places
 
 State = dict[str, NDArray[Any]]
 
@@ -19,7 +20,8 @@ _NUMBERS = {
     "clock": "nominal_step time remainder steps stiffening most_stiffening allowed_step window_ceiling "
     "smallest_step largest_step",
     "ledger": "strain_energy dead_work gravity_work first_dead_work driving_work driving_remainder "
-    "contact_work contact_remainder supplied supplied_remainder first_balance energy_scale linear_gradient",
+    "contact_work contact_remainder supplied supplied_remainder first_balance energy_scale linear_gradient "
+    "dissipation dissipation_remainder",
     "control": "closed_by_step closed_by_scaling left_open trials worst_residual",
     "history": "next_time last_time",
     "limits": "impacts deepest",
@@ -41,7 +43,9 @@ def capture(simulation: Simulation) -> State:
     state |= {name: from_slots(getattr(solid, name)[solid.source], layout.node_slot) for name in _NODAL}
     rows = layout.on_surface(layout.surface_nodes)
     node, obstacle = np.nonzero(limits.closed[rows])
+    memory = [solid.memory[solid.source, places] for places in memory_places(solid, layout.cell_slot)]
     return state | {
+        "internal_variables": np.concatenate([np.zeros(0), *memory]),
         "surface_nodes": layout.surface_nodes,
         "contact_impulse": limits.node_impulse[rows],
         "closed_gaps": np.column_stack([layout.surface_nodes[node], obstacle]),
@@ -58,6 +62,9 @@ def restore(simulation: Simulation, state: State) -> None:
     compute_forces(solid, 0)  # brings the ghosts along
     for name in _NODAL:
         to_slots(state[name], layout.node_slot, getattr(solid, name)[0])
+    unread = state["internal_variables"]
+    for places in memory_places(solid, layout.cell_slot):
+        solid.memory[0, places], unread = np.split(unread, [len(places)])
     for part, owner, name in _places(simulation):
         setattr(owner, name, state[f"{part}.{name}"].item())
 

@@ -1,0 +1,103 @@
+"""Isotropic Kelvin-Voigt chains on Green strain and second Piola-Kirchhoff stress.
+
+Isotropy splits the law into scalar *channels*. A channel's strain is c stress + sum c_i q_i, where the spring
+stress q_i of each branch creeps towards the stress: q_i' = (stress - q_i) / time_i. Crank-Nicolson advances it,
+for which work = stored energy + dissipation holds exactly at any step. A Gauss point remembers, for each
+channel, the stress and then the q_i.
+
+| analysis     | channels                                                   |
+| plane strain | (xx - yy)/2, xy, the mean stress, the deviatoric zz stress |
+| plane stress | (xx - yy)/2, xy, the mean stress                           |
+| bar          | xx                                                         |
+"""
+
+from fastdyn.kernels import solid as s
+from fastdyn.kernels.compiling import inlined
+from fastdyn.kernels.elements import Several
+from fastdyn.kernels.lanes import WIDTH, Lanes, load, spread, sqrt, store
+from fastdyn.kernels.materials import Law, first_piola, green_strain, saint_venant_stiffening
+from fastdyn.kernels.solid import Solid
+
+# The law's results, then the energy density dissipated over the step
+Response = tuple[Several, Lanes, Lanes, Lanes, Lanes]
+# Running totals over channels: stored energy, dissipation, lateral strain
+Totals = tuple[Lanes, Lanes, Lanes]
+
+
+@inlined
+def _channel(solid: Solid, channel: int, at: int, strain: Lanes, totals: Totals) -> tuple[Lanes, Totals]:
+    """Advance one channel of the point whose memory starts at `at`, and return its stress."""
+    springs, memory, wanted = solid.springs, solid.memory, solid.wanted
+    first, stop = solid.first_spring[channel], solid.first_spring[channel + 1]
+    at += (int(springs[first, s.MEMORY_ROW]) - first) * WIDTH
+    source, target = solid.source * memory.shape[1] + at, solid.target * memory.shape[1] + at
+    energy, dissipation, lateral = totals
+
+    if wanted & (s.FIELDS | s.AT_POINTS):
+        stress = load(memory, target + first * WIDTH)
+    else:
+        before = load(memory, source + first * WIDTH)
+        for spring in range(first + 1, stop):
+            q = load(memory, source + spring * WIDTH)
+            strain -= springs[spring, s.COMPLIANCE] * (q + springs[spring, s.GAIN] * (before - 2.0 * q))
+        stress = springs[first, s.GAIN] * strain
+        store(memory, target + first * WIDTH, stress)
+        for spring in range(first + 1, stop):
+            q = load(memory, source + spring * WIDTH)
+            lag = (before + stress) - 2.0 * q
+            store(memory, target + spring * WIDTH, q + springs[spring, s.GAIN] * lag)
+            dissipation += springs[spring, s.LOSS] * lag * lag
+    if wanted & (s.ENERGY | s.FIELDS):
+        for spring in range(first, stop):
+            q = load(memory, target + spring * WIDTH)
+            energy += springs[spring, s.STORAGE] * q * q
+            lateral += springs[spring, s.LATERAL] * q
+    return stress, (energy, dissipation, lateral)
+
+
+@inlined
+def _in_plane(solid: Solid, channel: int, at: int, strain: Several) -> tuple[Lanes, Lanes, Totals]:
+    zero = spread(0.0)
+    normal, totals = _channel(solid, channel, at, 0.5 * (strain[0] - strain[1]), (zero, zero, zero))
+    shear, totals = _channel(solid, channel + 1, at, 0.5 * strain[2], totals)
+    return normal, shear, totals
+
+
+@inlined
+def _respond(solid: Solid, stress: Several, zz: Lanes, totals: Totals) -> Response:
+    lateral = sqrt(1.0 + 2.0 * totals[2]) if solid.wanted & s.FIELDS else spread(1.0)
+    return stress, totals[0], zz, lateral, totals[1]
+
+
+@inlined
+def _plane_strain(h: Several, solid: Solid, channel: int, at: int) -> Response:
+    strain = green_strain(h)
+    normal, shear, totals = _in_plane(solid, channel, at, strain)
+    third = (1.0 / 3.0) * (strain[0] + strain[1])
+    mean, totals = _channel(solid, channel + 2, at, third, totals)
+    deviator, totals = _channel(solid, channel + 3, at, -third, totals)
+    plane = mean - 0.5 * deviator
+    return _respond(solid, first_piola(h, plane + normal, plane - normal, shear), mean + deviator, totals)
+
+
+@inlined
+def _plane_stress(h: Several, solid: Solid, channel: int, at: int) -> Response:
+    strain = green_strain(h)
+    normal, shear, totals = _in_plane(solid, channel, at, strain)
+    mean, totals = _channel(solid, channel + 2, at, strain[0] + strain[1], totals)
+    plane = 1.5 * mean
+    return _respond(solid, first_piola(h, plane + normal, plane - normal, shear), spread(0.0), totals)
+
+
+@inlined
+def _bar(h: Several, solid: Solid, channel: int, at: int) -> Response:
+    zero = spread(0.0)
+    stress, totals = _channel(solid, channel, at, h[0] + 0.5 * h[0] * h[0], (zero, zero, zero))
+    return _respond(solid, (stress + h[0] * stress, zero, zero, zero), zero, totals)
+
+
+VISCOELASTIC = {
+    "plane_strain": Law("viscoelastic", _plane_strain, saint_venant_stiffening, viscous=True),
+    "plane_stress": Law("viscoelastic_sheet", _plane_stress, saint_venant_stiffening, viscous=True),
+    "bar": Law("viscoelastic", _bar, saint_venant_stiffening, viscous=True),
+}
