@@ -12,10 +12,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from fastdyn.cli import check, compare, example, mesh, plot, run
+from fastdyn.cli import check, compare, creep, example, mesh, plot, run
 from fastdyn.errors import FastdynWarning, InputError, RunError
 
-_COMMANDS = (run, check, example, mesh, plot, compare)
+_COMMANDS = (run, check, example, mesh, plot, creep, compare)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

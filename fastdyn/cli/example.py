@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     examples = {path.stem: path.read_text("utf-8") for path in sorted(_BUNDLED.glob("*.toml"))}
+    examples["creep"] = (_BUNDLED / "creep/creep.toml").read_text("utf-8")
     if arguments.name is None:
         descriptions = [(name, text.partition("\n")[0].lstrip("# ")) for name, text in examples.items()]
         print_table("Run one of these with `fastdyn example NAME`", descriptions)
@@ -26,7 +27,10 @@ def execute(arguments: argparse.Namespace) -> None:
     name = arguments.name.lower().removesuffix(".toml")
     if name not in examples:
         raise InputError(f"There is no example {arguments.name!r}. Choose one of: {', '.join(examples)}.")
-    case_file = _copy_here(name, examples[name])
+    case_file = _copy_here(Path(f"{name}.toml"), examples[name])
+    if name == "creep":
+        _run_creep(case_file, arguments)
+        return
     if not arguments.quiet:
         kept = "" if case_file.stem == name else f" ({name}.toml differs from the example, and is kept)"
         print(f"Running {case_file}{kept}", flush=True)
@@ -40,15 +44,26 @@ def execute(arguments: argparse.Namespace) -> None:
         print("Pictures", *pictures, sep="\n  ")
 
 
-def _copy_here(name: str, text: str) -> Path:
+def _run_creep(material: Path, arguments: argparse.Namespace) -> None:
+    from fastdyn.cli.creep import run_test
+
+    table = _copy_here(Path("creep.csv"), (_BUNDLED / "creep/creep.csv").read_text("utf-8"))
+    folder = arguments.out or Path(f"{material.stem}_results")
+    out, plot = folder / "strain.csv", folder / "schemes.png"
+    if not arguments.quiet:
+        print(f"Running fastdyn creep {material} {table} --out {out} --plot {plot}", flush=True)
+    run_test(material, table, out=out, plot=plot, overwrite=arguments.overwrite, quiet=arguments.quiet)
+
+
+def _copy_here(wanted: Path, text: str) -> Path:
     """The first of NAME.toml, NAME-2.toml and so on that is free or already holds the example."""
     numbers = itertools.count(2)
-    path, content = Path(f"{name}.toml"), text.encode()
+    path, content = wanted, text.encode()
     try:
         while os.path.lexists(path):
             if path.is_file() and path.read_bytes() == content:
                 return path
-            path = Path(f"{name}-{next(numbers)}.toml")
+            path = wanted.with_stem(f"{wanted.stem}-{next(numbers)}")
         path.write_bytes(content)
     except OSError as error:
         raise InputError(

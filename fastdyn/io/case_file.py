@@ -24,13 +24,17 @@ _UNICODE_ESCAPE = r"u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}"
 def load_case(path: str | os.PathLike[str]) -> Case:
     """Read and check a case file, with the meshes and tables that it names."""
     path = Path(path)
-    with naming(path):
-        keys = _parse(decode(read_bytes(path, MAX_BYTES), warn_about=path))
+    keys = read_toml(path)
     try:
         _resolve_files(keys, path.parent)
         return Case(**keys)
     except CaseError as error:
         raise CaseError(error.problems, str(path)) from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    with naming(path):
+        return _parse(decode(read_bytes(path, MAX_BYTES), warn_about=path))
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import re
 import reprlib
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,21 +44,25 @@ class Table:
         return next((index for index, name in enumerate(self.names) if name in names), None)
 
 
-def read_table(path: str | os.PathLike[str]) -> Table:
-    """Read a table of two or more columns, skipping titles, comments, blank rows and columns of text."""
+def read_table(path: str | os.PathLike[str], is_numeric: Callable[[str], bool] = lambda _: False) -> Table:
+    """Read a table of two or more columns, skipping titles, comments, blank rows and columns of text.
+
+    A column whose name `is_numeric` is never skipped, even if it holds no number at all.
+    """
     path = Path(path)
     with naming(path):
         content = read_bytes(path, MAX_BYTES)
         if content.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("this is an old or password-protected workbook. Save it as plain xlsx or CSV.")
         if content.startswith(b"PK\x03\x04"):
-            return _table(_sheet_rows(content), usual_mark=".")
+            return _table(_sheet_rows(content), is_numeric, usual_mark=".")
         text = decode(content)
         if text.count("\n") > MAX_ROWS:
             raise _too_long()
         lines = text.replace("\u2212", "-").split("\n")
         delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_lines(lines, candidate))
-        return _table(_filled(_split(lines, delimiter)), usual_mark="," if delimiter == ";" else ".")
+        rows = _filled(_split(lines, delimiter))
+        return _table(rows, is_numeric, usual_mark="," if delimiter == ";" else ".")
 
 
 def _too_long() -> InputError:
@@ -140,7 +144,7 @@ def _column_names(cells: list[str]) -> list[str]:
     return [_UNIT.sub("", cell).lower() for cell in cells]
 
 
-def _table(rows: list[Row], usual_mark: str) -> Table:
+def _table(rows: list[Row], is_numeric: Callable[[str], bool], usual_mark: str) -> Table:
     starts = (
         index for fits in (_only_numbers, _has_numbers) for index, row in enumerate(rows) if fits(row[1])
     )
@@ -158,6 +162,7 @@ def _table(rows: list[Row], usual_mark: str) -> Table:
     )
     headers = [names for names in above if len(names) > columns[-1]]
     header = next((names for names in reversed(headers) if "time" in names), headers[-1] if headers else [])
+    columns = sorted({*columns, *(column for column, name in enumerate(header) if is_numeric(name))})
 
     values = np.empty((len(body), len(columns)))
     for index, (number, cells) in enumerate(body):
