@@ -21,7 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def add_run_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, metavar="DIR", help="the results folder (default: CASE_results, beside the case)")
-    add("--threads", type=_thread_count, metavar="N", help="the most threads to use (default: as many as pay)")
+    add(
+        "--threads", type=_thread_count, metavar="N", help="the most threads to use (default: as many as pay)"
+    )
     add("--overwrite", action="store_true", help="replace the results that the folder holds")
     add("--resume", action="store_true", help="go on from the folder's last checkpoint")
     add("--quiet", action="store_true", help="print only warnings and errors")

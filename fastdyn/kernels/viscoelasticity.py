@@ -1,8 +1,8 @@
 """Isotropic Kelvin-Voigt chains on Green strain and second Piola-Kirchhoff stress.
 
 Isotropy splits the law into scalar *channels*. A channel's strain is c stress + sum c_i q_i, where the spring
-stress q_i of each branch creeps towards the stress: q_i' = (stress - q_i) / time_i. Crank-Nicolson advances it,
-for which work = stored energy + dissipation holds exactly at any step. A Gauss point remembers, for each
+stress q_i of each branch creeps towards the stress: q_i' = (stress - q_i) / time_i. Crank-Nicolson advances
+it, for which work = stored energy + dissipation holds exactly at any step. A Gauss point remembers, for each
 channel, the stress and then the q_i.
 
 | analysis     | channels                                                   |

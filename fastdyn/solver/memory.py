@@ -1,8 +1,7 @@
 """The memory that a run will take."""
 
-import psutil
-
 from fastdyn.errors import InputError
+from fastdyn.limits import usable_memory
 from fastdyn.model import Body, Case
 from fastdyn.solver.columns import all_columns
 
@@ -31,9 +30,9 @@ def _internal_variables(case: Case, body: Body) -> int:
 
 
 def check_fits(case: Case) -> None:
-    needed, installed = memory_needed(case), psutil.virtual_memory().total
+    needed, installed = memory_needed(case), usable_memory()
     if needed > installed:
         raise InputError(
-            f"this case needs about {needed / 1e9:.3g} GB of memory, and the machine has "
-            f"{installed / 1e9:.3g} GB. Use a coarser mesh, or fewer output.history_rows."
+            f"this case needs about {needed / 1e9:.3g} GB of memory, and "
+            f"{installed / 1e9:.3g} GB are allowed here. Use a coarser mesh, or fewer output.history_rows."
         )

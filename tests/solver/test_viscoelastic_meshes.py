@@ -24,7 +24,7 @@ def compliance(young, poisson, *_):
 
 
 def creep(analysis, load, end):
-    """The strain, zz stress and dissipation under a given stress in the plane, from the chain's own equations."""
+    """Stress, strain and dissipation under a given stress in the plane, from the chain's own equations."""
     instant = compliance(*INSTANT)
 
     def stress_at(time, springs):
@@ -121,7 +121,7 @@ def test_a_vibrating_bar_decays_as_its_complex_modulus_says():
 
 
 def test_a_rigid_rotation_dissipates_nothing():
-    """The strain of a slow spin is of order spin^2, so two turns lose a share of order spin^2 of the energy."""
+    """The strain of a slow spin is of order spin^2, and so is the share of the energy that it loses."""
 
     def lost_share(spin):
         history = fastdyn.run(

@@ -1,0 +1,48 @@
+"""The largest inputs that fastdyn takes. Anything past them is refused before it is read."""
+
+from fastdyn.errors import InputError
+
+MESH_FILE_BYTES = 16 * 2**30
+CELLS = 500_000_000  # nodes too: 32-bit numbers must count four corners of each
+INCLUDE_DEPTH = 32
+
+# Reading and checking a mesh takes up to this much for each node or cell
+_BYTES_PER_ITEM = 150
+
+
+def usable_memory() -> int:
+    """The machine's memory, or less under a limit of the process or of its container or batch job."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    if hasattr(psutil, "RLIMIT_AS"):
+        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
+    limits += _control_group_limits()
+    return min(limit for limit in limits if limit > 0)
+
+
+def _control_group_limits() -> list[int]:
+    from pathlib import Path
+
+    try:
+        group = Path(Path("/proc/self/cgroup").read_text().rpartition("0::/")[2].strip())
+        files = [Path("/sys/fs/cgroup", folder, "memory.max") for folder in (group, *group.parents)]
+        return [
+            int(text) for file in files if file.is_file() and (text := file.read_text().strip()).isdecimal()
+        ]
+    except OSError:
+        return []
+
+
+def check_count(count: float, what: str) -> None:
+    """Refuse a number of nodes or cells that is past the limit, or that cannot fit in memory."""
+    if not 0 <= count <= CELLS:
+        raise InputError(
+            f"it claims {count:,.0f} {what}, and the limit is {CELLS:,}. If the mesh is smaller than that, the "
+            "file is damaged: save it again."
+        )
+    if count > 100_000 and count * _BYTES_PER_ITEM > (memory := usable_memory()):
+        raise InputError(
+            f"{count:,.0f} {what} need about {count * _BYTES_PER_ITEM / 1e9:.3g} GB to read, and "
+            f"{memory / 1e9:.3g} GB are allowed here. Use a coarser mesh, or a machine with more memory."
+        )
