@@ -63,6 +63,7 @@ def test_a_case_saved_on_windows_finds_its_files(path, encoding, recwarn):
         ("0.3", "0,3", "this is not valid TOML.*line 5.*poisson = 0,3"),
         ('beam.msh"', 'bean.msh"', r"bodies\[0\].mesh: .*no such file. Did you mean 'beam.msh'"),
         ("ramp.csv", "step.csv", r"loads\[0\].amplitude: .*no such file.*'ramp.csv'"),
+        ('"my parts\\beam', '"C:\\Users\\beam', r"bodies\[0\].mesh: .*(Windows drive|no such file)"),
         ("[[loads]]", "[loads]", "loads: must be a list .*double brackets"),
     ],
 )
@@ -70,6 +71,56 @@ def test_errors_name_the_file_and_the_key(path, right, wrong, message):
     path.write_text(CASE.replace(right, wrong), "utf-8")
     with pytest.raises(InputError, match=f"^{re.escape(str(path))}: {message}"):
         load_case(path)
+
+
+@pytest.mark.parametrize(
+    ("clean", "typed"),
+    [
+        ("young = 100", "young = 1.0e2"),
+        ("young = 100", "young\xa0=\xa0100"),
+        ("Plane_Stress", "PLANE STRESS"),
+        ("linear_elastic", "Linear-Elastic"),
+        ('material = "résine"', 'material = "re\u0301sine"'),
+        ("my parts", "My Parts"),
+        ("beam.msh", "BEAM.MSH"),
+        ("ramp.csv", "Ramp.CSV"),
+        ("\n", "\r"),
+    ],
+)
+def test_each_form_gives_the_clean_case(path, clean, typed):
+    path.write_text(CASE, "utf-8")
+    expected = repr(load_case(path))
+    path.write_text(CASE.replace(clean, typed), "utf-8")
+    assert repr(load_case(path)) == expected
+
+
+def test_files_copied_from_macos_are_found_unless_two_are_alike(path, tmp_path):
+    parts = shutil.copytree(path.parent / "my parts", tmp_path / "Pie\u0300ces")
+    (case := tmp_path / "case.toml").write_text(CASE.replace("my parts", "pièces"), "utf-8")
+    assert load_case(case).loads[0].amplitude.table.tolist() == [[0, 0], [1, 2]]
+    if (parts / "RAMP.csv").exists():
+        return  # this file system cannot hold two such names
+    shutil.copy(parts / "ramp.csv", parts / "RAMP.csv")
+    (parts / "ramp.csv").rename(parts / "Ramp.csv")
+    with pytest.raises(InputError, match=r"loads\[0\].amplitude: .*any of 'RAMP.csv', 'Ramp.csv'"):
+        load_case(case)
+
+
+@pytest.mark.filterwarnings("ignore::fastdyn.errors.FastdynWarning")
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(
+    st.integers(0, CASE.index("[time]")),
+    st.integers(0, 12),
+    st.binary(max_size=3) | st.text("[]{}=.,\"'\\/#\n 0-é", max_size=3).map(str.encode),
+)
+def test_a_damaged_case_gives_our_error_or_keeps_what_was_not_touched(path, place, cut, inserted):
+    content = CASE.encode()
+    path.write_bytes(content[:place] + inserted + content[place + cut :])
+    with suppress(InputError):
+        case = load_case(path)
+        assert case.analysis == "plane_stress"
+        assert case.time.end == 1 or place + cut > content.index(b"end")
+        assert all(load.amplitude is None or load.amplitude.table[1, 1] == 2 for load in case.loads)
 
 
 def test_a_folder_is_not_a_case(tmp_path):

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fastdyn.cli import check, compare, creep, example, mesh, plot, run
+from fastdyn.cli.report import printable
 from fastdyn.errors import FastdynWarning, InputError, RunError
 
 _COMMANDS = (run, check, example, mesh, plot, creep, compare)
@@ -72,9 +73,9 @@ class _ShowVersion(argparse.Action):
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(printable(f"warning: {message}"), file=sys.stderr)
 
 
 def _stop(status: int, message: str) -> int:
-    print(message, file=sys.stderr)
+    print(printable(message), file=sys.stderr)
     return status

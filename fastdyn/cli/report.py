@@ -1,13 +1,19 @@
 """How the commands print figures."""
 
+import re
 from collections.abc import Iterable
 from datetime import timedelta
 
 
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name from a file cannot steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
 def print_table(heading: str, rows: Iterable[tuple[str, str]]) -> None:
-    rows = list(rows)
+    rows = [(printable(label), printable(value)) for label, value in rows]
     width = max((len(label) for label, _ in rows), default=0)
-    print(heading)
+    print(printable(heading))
     for label, value in rows:
         print(f"  {label:<{width}}  {value}")
 

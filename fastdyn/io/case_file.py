@@ -9,7 +9,7 @@ from typing import Any
 
 from fastdyn.errors import InputError
 from fastdyn.io.meshes import read_mesh
-from fastdyn.io.text import decode, naming, read_bytes
+from fastdyn.io.text import decode, find_file, naming, read_bytes
 from fastdyn.mesh import Mesh
 from fastdyn.model import Case
 from fastdyn.model.part import CaseError, at_key
@@ -19,6 +19,8 @@ MAX_BYTES = 64 * 2**20
 # In double quotes TOML reads the \r of "meshes\ring.msh" as a carriage return, and refuses "meshes\disc.msh".
 _WINDOWS_PATH = re.compile(r'(\b(?:mesh|amplitude)[ \t]*=[ \t]*)"([^"\n]*)"')
 _UNICODE_ESCAPE = r"u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}"
+# Text pasted from a web page or a PDF has no-break spaces. Those in quotes and comments are left alone.
+_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#.*)|[\xa0\u2009\u202f\u3000]""")
 
 
 def load_case(path: str | os.PathLike[str]) -> Case:
@@ -38,6 +40,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    if not text.isascii():
+        text = _ODD_SPACE.sub(lambda match: match[1] or " ", text)
     try:
         return tomllib.loads(_WINDOWS_PATH.sub(_with_forward_slashes, text))
     except (ValueError, RecursionError) as error:
@@ -57,11 +61,13 @@ def _with_forward_slashes(match: re.Match[str]) -> str:
 def _resolve_files(keys: dict[str, Any], folder: Path) -> None:
     """Read each mesh file once, and make the paths of tables relative to the case file."""
     for section in ("obstacles", "supports", "loads"):
-        for _, part in _parts_with_a_file(keys, section, "amplitude"):
-            part["amplitude"] = _locate(part["amplitude"], folder)
+        for index, part in _parts_with_a_file(keys, section, "amplitude"):
+            with at_key(section, index, "amplitude"):
+                part["amplitude"] = _locate(part["amplitude"], folder)
     meshes: dict[str, Mesh] = {}
     for index, body in _parts_with_a_file(keys, "bodies", "mesh"):
-        path = _locate(body["mesh"], folder)
+        with at_key("bodies", index, "mesh"):
+            path = _locate(body["mesh"], folder)
         identity = os.path.abspath(path)
         if identity not in meshes:
             with at_key("bodies", index, "mesh"):
@@ -79,4 +85,9 @@ def _parts_with_a_file(keys: dict[str, Any], section: str, key: str) -> Iterator
 
 def _locate(name: str, folder: Path) -> Path:
     name = name.replace("\\", "/")
-    return Path.home() / name[2:] if name.startswith("~/") else folder / name
+    if os.name != "nt" and re.match(r"[A-Za-z]:/", name):
+        raise InputError(
+            f"{name!r} is on a Windows drive, which this machine does not have. "
+            "Copy the file here, and give its path from the case file's folder."
+        )
+    return find_file(Path.home() / name[2:] if name.startswith("~/") else folder / name)

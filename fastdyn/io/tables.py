@@ -1,13 +1,10 @@
 """Tables of numbers from CSV, TSV, space-separated text or xlsx, as spreadsheets save them."""
 
 import csv
-import io
 import math
 import os
 import re
 import reprlib
-import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,16 +14,24 @@ from numpy.typing import NDArray
 
 from fastdyn.errors import InputError
 from fastdyn.io.text import decode, naming, read_bytes
+from fastdyn.io.workbook import read_sheets
 
 MAX_BYTES = 256 * 2**20
 MAX_ROWS = 2_000_000
+MAX_CELLS = 30_000_000
+MAX_LINE_LENGTH = 1_000_000
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _NUMBER = re.compile(
     r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII
 )
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_UNIT = re.compile(r"\s*(?:[(\[/,]|\sin\s).*", re.DOTALL)
+_UNIT = re.compile(r"(?:[(\[{/,]|\sin\s).*", re.DOTALL | re.IGNORECASE)
+# In a header that spaces divide, a unit is no column of its own.
+_SPACED_UNIT = re.compile(r" ?(?:\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\})| (?:/|in) \S+", re.IGNORECASE)
+# What a spreadsheet shows, in any language, for a failed formula or in too narrow a column
+_FAILED_CELL = re.compile(r"#(?:\S+[!?]|N/?[ABDV]|Н/Д|#{3,})")  # noqa: RUF001
+_PLAIN_DIGITS = {0x2212: "-"} | {ord(plain) + 0xFEE0: plain for plain in "0123456789+-."}  # from full width
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 
 # The row's number as an editor or a spreadsheet shows it, and its cells.
@@ -59,14 +64,23 @@ def read_table(path: str | os.PathLike[str], is_numeric: Callable[[str], bool] =
         text = decode(content)
         if text.count("\n") > MAX_ROWS:
             raise _too_long()
-        lines = text.replace("\u2212", "-").split("\n")
+        lines = text.split("\n")
+        if max(map(len, lines)) > MAX_LINE_LENGTH:
+            raise InputError(
+                f"a line is longer than the limit of {MAX_LINE_LENGTH:,} characters. Use one row per time."
+            )
         delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_lines(lines, candidate))
         rows = _filled(_split(lines, delimiter))
-        return _table(rows, is_numeric, usual_mark="," if delimiter == ";" else ".")
+        return _table(rows, is_numeric, "," if delimiter == ";" else ".", lines if delimiter == " " else None)
 
 
 def _too_long() -> InputError:
     return InputError(f"the table has more than the limit of {MAX_ROWS:,} rows. Thin it out.")
+
+
+def _check_cell_count(count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"the table has more than the limit of {MAX_CELLS:,} cells. Remove unused columns.")
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -87,45 +101,41 @@ def _numeric_lines(lines: list[str], delimiter: str) -> tuple[int, int]:
 
 
 def _filled(rows: Iterable[list[str]]) -> list[Row]:
-    filled = []
+    filled: list[Row] = []
+    count = 0
     for number, cells in enumerate(rows, start=1):
         if number > MAX_ROWS + 1:
             raise _too_long()
-        cells = [cell.strip() for cell in cells]
+        _check_cell_count(count := count + len(cells))
+        cells = [(cell if cell.isascii() else cell.translate(_PLAIN_DIGITS)).strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        # A header may be a comment, as np.savetxt writes it; #N/A and its kin are failed formulas.
-        if cells and re.match(r"#(?![A-Z/0]+[!?]|N/A)", cells[0]):
+        # A header may be a comment, as np.savetxt writes it.
+        if cells and cells[0].startswith("#") and not _is_failed_row(cells):
+            if filled and _only_numbers(filled[-1][1]):
+                continue
             cells[0] = cells[0].lstrip("# ")
             cells = cells[1:] if not cells[0] else cells
-            cells = (
-                [] if any(map(_NUMBER.fullmatch, cells)) or _column_names(cells).count("time") != 1 else cells
-            )
+            if any(map(_NUMBER.fullmatch, cells)) or not _names_time(_column_names(cells)):
+                continue
         if cells:
             filled.append((number, cells))
     return filled
 
 
+def _is_failed_row(cells: list[str]) -> bool:
+    return bool(_FAILED_CELL.fullmatch(cells[0])) and any(
+        _NUMBER.fullmatch(cell) or _FAILED_CELL.fullmatch(cell) for cell in cells[1:]
+    )
+
+
+def _names_time(names: Iterable[str]) -> bool:
+    return not {"time", "t"}.isdisjoint(names)
+
+
 def _sheet_rows(content: bytes) -> list[Row]:
     """The rows of the one sheet that holds a table."""
-    import openpyxl
-
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > 2 * MAX_BYTES:
-            raise InputError(f"the workbook unpacks to more than the limit of {2 * MAX_BYTES:,} bytes.")
-        sheets = {}
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which we do not use
-            for sheet in openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=True
-            ).worksheets:
-                if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()  # some programs state a wrong size
-                    cells = (["" if cell is None else str(cell) for cell in row] for row in sheet.values)
-                    sheets[sheet.title] = _filled(cells)
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook raises anything from KeyError to zlib.error
-        raise InputError(f"this is not a readable xlsx workbook ({error}). Save it as xlsx or CSV.") from None
+    sheets = read_sheets(content, _filled)
     tables = [name for name, rows in sheets.items() if any(_has_numbers(cells) for _, cells in rows)]
     if len(tables) > 1:
         raise InputError(f"the sheets {tables} all hold numbers. Keep one, or save it as CSV.")
@@ -141,10 +151,22 @@ def _only_numbers(cells: list[str]) -> bool:
 
 
 def _column_names(cells: list[str]) -> list[str]:
-    return [_UNIT.sub("", cell).lower() for cell in cells]
+    return [_UNIT.sub("", cell).strip().lower() for cell in cells]
 
 
-def _table(rows: list[Row], is_numeric: Callable[[str], bool], usual_mark: str) -> Table:
+def _spaced_names(line: str, widths: set[int]) -> list[str]:
+    """The names in a line that spaces divide, or none if they are not one to a column, as in a title."""
+    line = line.strip().lstrip("# ")
+    words = next(_split([_SPACED_UNIT.sub("", " ".join(line.split()))], " "))
+    for cells in (words, re.split(r"\s{2,}|\t", line)):
+        if len(cells) in widths:
+            return _column_names(cells)
+    return []
+
+
+def _table(
+    rows: list[Row], is_numeric: Callable[[str], bool], usual_mark: str, spaced_lines: list[str] | None = None
+) -> Table:
     starts = (
         index for fits in (_only_numbers, _has_numbers) for index, row in enumerate(rows) if fits(row[1])
     )
@@ -160,10 +182,18 @@ def _table(rows: list[Row], is_numeric: Callable[[str], bool], usual_mark: str) 
     columns = sorted(
         {column for _, cells in body for column, cell in enumerate(cells) if _NUMBER.fullmatch(cell)}
     )
+    if spaced_lines:
+        widths = {len(cells) for _, cells in body}
+        above = [_spaced_names(spaced_lines[number - 1], widths) for number, _ in rows[:start]]
     headers = [names for names in above if len(names) > columns[-1]]
-    header = next((names for names in reversed(headers) if "time" in names), headers[-1] if headers else [])
+    # A row of units may follow the names, and there "t" is a tonne.
+    timed = [names for word in ("t", "time") for names in headers if word in names]
+    header = (timed or headers or [[]])[-1]
     columns = sorted({*columns, *(column for column, name in enumerate(header) if is_numeric(name))})
+    if "time" in header and not _names_time(header[column] for column in columns):
+        columns = sorted({*columns, header.index("time")})  # clock times must not pass for a column of notes
 
+    _check_cell_count(len(body) * len(columns))
     values = np.empty((len(body), len(columns)))
     for index, (number, cells) in enumerate(body):
         values[index] = [_to_number(cells, number, column) for column in columns]

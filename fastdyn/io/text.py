@@ -1,7 +1,9 @@
 """Reading users' files: the one place that opens them and decodes their text."""
 
 import codecs
+import os
 import stat
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,6 +26,33 @@ def naming(path: Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def find_file(path: Path) -> Path:
+    """The file that Windows or macOS would open, where letter case and the coding of accents do not count.
+
+    If there is none, the path comes back as it was, for the reader to report.
+    """
+    if os.path.lexists(path) or path.parent == path:
+        return path
+    found = Path()
+    for part in path.parts:
+        if not os.path.lexists(found / part):
+            try:
+                alike = sorted(name for name in os.listdir(found) if _folded(name) == _folded(part))
+            except (OSError, ValueError):
+                return path
+            if len(alike) > 1:
+                raise InputError(f"{path}: {part!r} could be any of {listing(alike)}. Spell it exactly.")
+            if not alike:
+                return path
+            part = alike[0]
+        found /= part
+    return found
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFD", name).casefold()
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -61,6 +90,7 @@ def decode(content: bytes, *, warn_about: Path | None = None) -> str:
             warnings.warn(message, FastdynWarning, stacklevel=3)
     if "\0" in text:
         raise InputError("this is not a text file. Save it as plain text in UTF-8.")
+    text = unicodedata.normalize("NFC", text)  # macOS may keep an accent apart from its letter
     # Old DOS tools end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -78,6 +108,8 @@ def _wide_encoding(content: bytes) -> str | None:
 
 def _neighbours(path: Path) -> str:
     with suppress(OSError):
-        names = sorted(other.name for other in path.parent.iterdir() if other.suffix == path.suffix)
+        names = sorted(
+            other.name for other in path.parent.iterdir() if other.suffix.lower() == path.suffix.lower()
+        )
         return f"{suggestion(path.name, names)} Files like it in that folder: {listing(names)}."
     return " Its folder does not exist either."
