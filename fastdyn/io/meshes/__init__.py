@@ -1,18 +1,25 @@
 """Mesh files. A format is one function from a path to a Mesh, listed here under its extensions."""
 
 import os
-from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 
 from fastdyn.errors import InputError
-from fastdyn.io.meshes.gmsh import read_gmsh
 from fastdyn.io.text import naming
+from fastdyn.limits import check_mesh_file
 from fastdyn.mesh import Mesh
 from fastdyn.wording import listing
 
 __all__ = ["read_mesh"]
 
-_READERS: dict[str, Callable[[Path], Mesh]] = dict.fromkeys((".msh", ".msh2", ".msh4"), read_gmsh)
+# "module:function", imported on use
+_READERS = {
+    ".vtk": "vtk_legacy:read_vtk_legacy",
+    **dict.fromkeys((".vtu", ".vtp"), "vtk_xml:read_vtk_xml"),
+    **dict.fromkeys((".msh", ".msh2", ".msh4"), "gmsh:read_gmsh"),
+    **dict.fromkeys((".med", ".rmed"), "med:read_med"),
+    **dict.fromkeys((".xdmf", ".xmf"), "xdmf:read_xdmf"),
+}
 
 
 def read_mesh(path: str | os.PathLike[str]) -> Mesh:
@@ -26,4 +33,7 @@ def read_mesh(path: str | os.PathLike[str]) -> Mesh:
             raise InputError(
                 f"fastdyn reads meshes that end in {listing(_READERS)}. Save it in such a format."
             )
-        return _READERS[suffix](path)
+        check_mesh_file(os.path.getsize(path) if os.path.isfile(path) else 0)
+        module, function = _READERS[suffix].split(":")
+        mesh: Mesh = getattr(import_module(f"{__name__}.{module}"), function)(path)
+        return mesh
