@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 from numba.core import event
 
-from fastdyn.errors import InputError
+from fastdyn.errors import FastdynWarning, InputError
 from fastdyn.io.checkpoint import START_AGAIN, Checkpoint
 from fastdyn.io.results_folder import ResultsFolder
 from fastdyn.model import Case
@@ -19,6 +20,7 @@ from fastdyn.solver.assembly import assemble
 from fastdyn.solver.conditions import surface_of
 from fastdyn.solver.layout import lay_out
 from fastdyn.solver.memory import check_fits, memory_needed
+from fastdyn.solver.mesh_doubts import mesh_doubts
 from fastdyn.solver.result import Frame, Result
 from fastdyn.solver.simulation import Simulation
 from fastdyn.solver.state import restore
@@ -98,9 +100,11 @@ def check(case: Case) -> dict[str, Any]:
 
 
 def _set_up(case: Case, threads: int | None, stack: ExitStack) -> tuple[Simulation, int]:
-    threads = thread_count(threads, sum(len(body.mesh.cells) for body in case.bodies))
+    threads = thread_count(threads, sum(len(body.region.cells) for body in case.bodies))
     check_fits(case)
     assembly = assemble(case)
+    for doubt in mesh_doubts(case, assembly):
+        warnings.warn(doubt, FastdynWarning, stacklevel=3)
     layout = lay_out(assembly, surface_of(case, assembly), copies=2 if case.time.step == "energy" else 1)
     stack.enter_context(threads_for(layout.solid, threads))
     return Simulation(case, assembly, layout), threads

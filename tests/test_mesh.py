@@ -87,7 +87,7 @@ def test_groups_of_every_kind():
         (SQUARE, [[0, 1, 2], [2, 3]], "bar among plane cells"),
         (SQUARE, [[0, 2]], "Trusses"),
         (SQUARE, [], "at least one row"),
-        ([[0, 0, 0], [1, 0, 0], [0, 1, 1]], [[0, 1, 2]], "z varies"),
+        ([[0, 0, 0], [1, 0, 0], [0, 1, 1]], [[0, 1, 2]], "surface in 3D"),
         ([[0, 0], [1, 0], [0, np.nan]], [[0, 1, 2]], "node 2"),
     ],
 )

@@ -120,7 +120,7 @@ def test_amplitudes(tmp_path):
             {"analysis": "bar", "bodies": [ROD], "supports": [{"group": "left", "components": "y"}]},
             "only the c",
         ),
-        ({"supports": [{"group": "Left"}]}, "supports[0].group: there is no mesh group 'Left'. Did you mean"),
+        ({"supports": [{"group": "lft"}]}, "supports[0].group: there is no mesh group 'lft'. Did you mean"),
         ({"loads": [{"group": "top", "pressure": 1, "force": [0, 1]}]}, "this has pressure and force"),
         (
             {"loads": [{"group": "top", "pressure": 1, "amplitude": [[1, 0], [0, 1]]}]},

@@ -1,52 +1,64 @@
 """Users' arrays, checked and brought to the one layout that a Mesh holds."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastdyn.errors import InputError
+from fastdyn.errors import FastdynWarning, InputError
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
 
 # Small enough that the temporaries of one chunk stay in cache.
 _CHUNK = 8192
-_FLATNESS = 1e-9
+_FLATNESS = 1e-6  # single precision leaves this much of a plane that was turned into place
+_FARTHEST = 1e30
+_NOT_FLAT = {
+    1: "the mesh has only line cells, and they do not lie along one axis. Trusses are not supported: "
+    "lay a bar along x, or mesh the surface (in Gmsh, put it in a Physical Surface).",
+    2: "the mesh is a surface in 3D: x, y and z vary by {0:g}, {1:g} and {2:g}. Give a flat mesh in a "
+    "coordinate plane.",
+}
 
 
 def chunks(count: int) -> list[slice]:
     return [slice(start, min(start + _CHUNK, count)) for start in range(0, count, _CHUNK)]
 
 
-def plane_points(points: ArrayLike, dimension: int) -> Floats:
-    """An (n, 2) copy of the points, with y = 0 for bars."""
+def checked_points(points: ArrayLike, dimension: int) -> NDArray[np.number]:
     given = _numbers(points, "points")
     if given.ndim == 1:
         given = given[:, None]
     if given.ndim != 2 or not dimension <= given.shape[1] <= 3 or len(given) == 0:
         wanted = "(n,), (n, 1), (n, 2) or (n, 3)" if dimension == 1 else "(n, 2) or (n, 3)"
         raise InputError(f"points has the shape {np.shape(points)}; these cells need {wanted}.")
-    if not np.isfinite(given).all():
-        node = np.flatnonzero(~np.isfinite(given).all(axis=1))[0]
-        raise InputError(f"node {node} is at {given[node].tolist()}; give finite coordinates.")
-    plane = np.zeros((len(given), 2))
-    plane[:, :dimension] = given[:, :dimension]
-    return plane
-
-
-def check_flat(points: ArrayLike, used: NDArray[np.bool_], dimension: int) -> None:
-    """Refuse points whose dropped coordinates are not constant."""
-    given = np.asarray(points)
-    if given.ndim == 1 or given.shape[1] == dimension:
-        return
-    extents = [float(np.ptp(column[used])) for column in given.T]
-    if max(extents[dimension:]) <= _FLATNESS * max(extents):
-        return
-    if dimension == 1:
+    if not (np.abs(given) < _FARTHEST).all():
+        node = np.flatnonzero(~(np.abs(given) < _FARTHEST).all(axis=1))[0]
         raise InputError(
-            "the mesh has only line cells, and they do not lie along the x axis. Trusses are not supported: "
-            "lay a bar along x, or mesh the surface (in Gmsh, put it in a Physical Surface)."
+            f"node {node} is at {given[node].tolist()}; give finite coordinates below {_FARTHEST:g}."
         )
-    raise InputError(f"z varies by {extents[2]:g} over the mesh. Give a flat mesh in the x-y plane.")
+    return given
+
+
+def plane_points(given: NDArray[np.number], used: NDArray[np.bool_], dimension: int) -> Floats:
+    """An (n, 2) copy of the points, without the coordinates that are constant, and with y = 0 for bars."""
+    axes = list(range(dimension))
+    if given.shape[1] > dimension:
+        extents = np.array([np.ptp(column[used].astype(float)) for column in given.T])
+        varies = extents > _FLATNESS * extents.max()
+        if varies.sum() > dimension:
+            raise InputError(_NOT_FLAT[dimension].format(*extents))
+        if varies.sum() == dimension and (found := np.flatnonzero(varies).tolist()) != axes:
+            axes, names = found, " and ".join("xyz"[axis] for axis in found)
+            message = (
+                f"the mesh extends along {names}, which fastdyn calls {'x and y' if dimension == 2 else 'x'}."
+            )
+            warnings.warn(message, FastdynWarning, stacklevel=3)
+    plane = np.zeros((len(given), 2))
+    for column, axis in enumerate(axes):
+        plane[:, column] = given[:, axis]
+    return plane
 
 
 def padded_cells(cells: ArrayLike) -> tuple[Indices, int]:

@@ -1,16 +1,15 @@
 """A Mesh from blocks of like cells, which is how mesh files and meshio hold them."""
 
-import re
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.mesh.geometry import collapse_to_triangles
 from fastdyn.mesh.mesh import Mesh
 
 Integers = NDArray[np.integer]
@@ -29,9 +28,15 @@ class Block:
 
 
 def mesh_from_blocks(
-    points: ArrayLike, blocks: Sequence[Block], node_groups: Mapping[str, ArrayLike] | None = None
+    points: ArrayLike,
+    blocks: Sequence[Block],
+    node_groups: Mapping[str, ArrayLike] | None = None,
+    analyses: Mapping[str, str] | None = None,
 ) -> Mesh:
-    """The blocks of the highest dimension become the cells, and the others only lend their groups."""
+    """The blocks of the highest dimension become the cells, and the others only lend their groups.
+
+    `analyses` says what each of the file's element types is meant for.
+    """
     blocks = [block for block in blocks if len(block.nodes)]
     for block in blocks:
         if block.shape not in SHAPES:
@@ -52,7 +57,7 @@ def mesh_from_blocks(
     cell_blocks, cell_count = [], 0
     for block in blocks:
         block_dimension, corner_count = SHAPES[block.shape]
-        corners = block.nodes[:, :corner_count]
+        corners = block.nodes[:, :corner_count].astype(np.int64, copy=False)
         for name, rows in block.groups.items():
             if block_dimension == dimension:
                 parts["cell"][name].append(cell_count + rows)
@@ -67,33 +72,15 @@ def mesh_from_blocks(
     def joined(kind: str) -> dict[str, Integers]:
         return {name: np.concatenate(pieces) for name, pieces in parts[kind].items()}
 
-    cells, new_number = _without_repeats(np.concatenate(cell_blocks))
+    cells: Integers = np.concatenate(cell_blocks)
+    collapse_to_triangles(cells)
+    cells, new_number = _without_repeats(cells)
     cell_groups = {name: new_number[members] for name, members in joined("cell").items()}
-    return Mesh(
+    mesh = Mesh(
         points, cells, node_groups=joined("node"), edge_groups=joined("edge"), cell_groups=cell_groups
     )
-
-
-def mesh_from_meshio(source: Any) -> Mesh:
-    tags = source.cell_data.get("gmsh:physical")
-    names = {}
-    if tags is not None:
-        pairs = {name: np.ravel(entry) for name, entry in source.field_data.items() if np.size(entry) == 2}
-        names = {(dimension, tag): name for name, (tag, dimension) in pairs.items()}
-    blocks = []
-    for index, cells in enumerate(source.cells):
-        shape = re.sub(r"\d+$", "", cells.type)
-        if shape not in SHAPES:
-            blocks.append(Block(shape, cells.data))
-            continue
-        block = Block(shape, np.asarray(cells.data, np.int64))
-        if tags is not None:
-            block.groups = physical_groups(np.ravel(tags[index]), SHAPES[shape][0], names)
-        for name, members in source.cell_sets.items():
-            if not name.startswith("gmsh:") and members[index] is not None and len(members[index]):
-                block.groups[name] = np.asarray(members[index], np.int64)
-        blocks.append(block)
-    return mesh_from_blocks(source.points, blocks, source.point_sets)
+    mesh.analyses = dict(analyses or {})
+    return mesh
 
 
 def physical_groups(
@@ -110,6 +97,10 @@ def physical_groups(
 def _without_repeats(cells: Integers) -> tuple[Integers, Integers]:
     """The first listing of each cell, and where every listing went. Gmsh 2.2 lists a cell once per group."""
     nodes = np.sort(cells, axis=1).astype(np.int64) + 1
+    # Most meshes repeat nothing, which one sort of a hash shows
+    hashes = np.sort(nodes @ np.array([0x1E3779B97F4A7C15, 0x3F58476D1CE4E5B9, 0x14D049BB133111EB, 1]))
+    if (hashes[1:] != hashes[:-1]).all():
+        return cells, np.arange(len(cells))
     low, high = nodes[:, 0] << 32 | nodes[:, 1], nodes[:, 2] << 32 | nodes[:, 3]
     order = np.lexsort((low, high))
     is_first = np.concatenate([[True], (np.diff(low[order]) != 0) | (np.diff(high[order]) != 0)])

@@ -5,14 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from fastdyn.errors import InputError
+from fastdyn.limits import check_count
 from fastdyn.mesh.arrays import Floats, Indices
 from fastdyn.mesh.mesh import Mesh
 
 Element = Literal["quad", "triangle"]
-
-MAX_CELLS = 200_000_000
-_BYTES_PER_CELL = 150
 
 # The core of a disc of radius 1: where it crosses the axes and the diagonals, and the thickness of the layers
 # round it on the diagonals as a share of the cell size. These keep the cells close to one size.
@@ -78,15 +75,7 @@ def ring(radius: float, inner_radius: float, cell_size: float, element: Element 
 
 
 def _check_size(quads: float, element: Element = "quad") -> None:
-    cells = quads * (2 if element == "triangle" else 1)
-    remedy = "Ask for fewer or larger cells, and check the units."
-    if cells > MAX_CELLS:
-        raise InputError(f"this mesh would have more than the limit of {MAX_CELLS:,} cells. {remedy}")
-    if cells > 2_000_000:
-        import psutil
-
-        if cells * _BYTES_PER_CELL > psutil.virtual_memory().available:
-            raise InputError(f"a mesh of {cells:,.0f} cells does not fit in the free memory. {remedy}")
+    check_count(quads * (2 if element == "triangle" else 1), "cells", "Ask for fewer or larger cells.")
 
 
 def _count(length: float, cell_size: float) -> int:

@@ -31,7 +31,7 @@ def orient_plane_cells(points: Floats, cells: Indices) -> None:
     """Turn every cell anticlockwise, in place, and refuse those that cannot be integrated."""
     for chunk in chunks(len(cells)):
         block = cells[chunk]
-        _collapse_to_triangles(block)
+        collapse_to_triangles(block)
         corners = _corners(points, block)
         area, variation, diagonals = _jacobian(corners)
         size = np.abs(area)
@@ -78,7 +78,7 @@ def quality(points: Floats, cells: Indices) -> Floats:
     return np.minimum(result, 1.0, out=result)  # round-off can lift a perfect cell just above 1
 
 
-def _collapse_to_triangles(block: Indices) -> None:
+def collapse_to_triangles(block: NDArray[np.integer]) -> None:
     """Some meshers write a triangle as a quadrilateral with one node twice."""
     for k in range(4):
         repeated = block[:, k] == block[:, k - 1]

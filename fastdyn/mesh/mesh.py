@@ -1,5 +1,6 @@
 """The Mesh: nodes, cells and named groups, checked once and then read-only."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,9 +18,9 @@ Groups = Mapping[str, ArrayLike]
 class Mesh:
     """Bars along x, or triangles and quadrilaterals in the x-y plane.
 
-    `points` is (n,), (n, 1), (n, 2), or (n, 3) with a constant z. `cells` is (m, 2), (m, 3) or (m, 4), and a
-    mixed mesh pads its triangles with -1. Node and cell groups hold numbers or masks, and edge groups hold
-    pairs of nodes. Nodes and cells keep their order, and each cell is turned anticlockwise.
+    `points` is (n,), (n, 1), (n, 2), or (n, 3) in a coordinate plane. `cells` is (m, 2), (m, 3) or (m, 4),
+    and a mixed mesh pads its triangles with -1. Node and cell groups hold numbers or masks, and edge groups
+    hold pairs of nodes. Nodes and cells keep their order, and each cell is turned anticlockwise.
     """
 
     def __init__(
@@ -32,9 +33,10 @@ class Mesh:
         cell_groups: Groups | None = None,
     ) -> None:
         self.cells, self.dimension = arrays.padded_cells(cells)
-        self.points = arrays.plane_points(points, self.dimension)
-        self.used_nodes = arrays.used_nodes(self.cells, len(self.points))
-        arrays.check_flat(points, self.used_nodes, self.dimension)
+        given = arrays.checked_points(points, self.dimension)
+        self.used_nodes = arrays.used_nodes(self.cells, len(given))
+        self.points = arrays.plane_points(given, self.used_nodes, self.dimension)
+        self.analyses: dict[str, str] = {}  # what the file's element types were meant for
         if self.dimension == 1:
             geometry.orient_bars(self.points, self.cells)
             self.boundary_edges: Indices = np.empty((0, 2), np.int32)
@@ -52,8 +54,8 @@ class Mesh:
 
     @staticmethod
     def from_meshio(source: Any) -> "Mesh":
-        """Convert a `meshio.Mesh`, with its sets and Gmsh physical groups."""
-        from fastdyn.mesh.blocks import mesh_from_meshio
+        """Convert a `meshio.Mesh`, with its groups."""
+        from fastdyn.mesh.from_meshio import mesh_from_meshio
 
         return mesh_from_meshio(source)
 
@@ -84,7 +86,10 @@ class Mesh:
             nodes = self.cells[members] if kind == "cells" else members
             nodes = arrays.sorted_set(nodes[nodes >= 0])
             candidates.append(nodes[self.used_nodes[nodes]])
-        if not all(np.array_equal(nodes, candidates[0]) for nodes in candidates):
+        # Abaqus gives a region's nodes and elements one name; Gmsh gives one number to unrelated groups
+        if not all(np.array_equal(nodes, candidates[0]) for nodes in candidates) and (
+            "nodes" not in found or str(group).isdecimal()
+        ):
             choices = listing(f"{kind}:{group}" for kind in found)
             raise InputError(f"several groups are called {group!r}. Choose one of {choices}.")
         return candidates[0]
@@ -110,14 +115,52 @@ class Mesh:
             )
         return found["cells"]
 
+    def part(self, group: str) -> "Mesh":
+        """The cells of one group and their nodes, in the same order, with what is left of each group."""
+        chosen = self.cells_of(group)
+        kept = arrays.used_nodes(self.cells[chosen], len(self.points))
+        new_node = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+        new_cell = np.full(len(self.cells), -1)
+        new_cell[chosen] = np.arange(len(chosen))
+
+        def renumbered(groups: dict[str, Indices], new: Indices) -> Groups:
+            numbered = {name: new[members] for name, members in groups.items()}
+            left = {
+                name: rows[(rows >= 0).all(axis=tuple(range(1, rows.ndim)))]
+                for name, rows in numbered.items()
+            }
+            return {name: rows for name, rows in left.items() if len(rows)}
+
+        part = Mesh(
+            self.points[kept],
+            new_node[self.cells[chosen]],
+            node_groups=renumbered(self.node_groups, new_node),
+            edge_groups=renumbered(self.edge_groups, new_node),
+            cell_groups=renumbered(self.cell_groups, new_cell),
+        )
+        part.analyses = self.analyses
+        return part
+
+    def scaled(self, factor: float) -> "Mesh":
+        scaled = copy.copy(self)
+        scaled.points = np.asarray(arrays.checked_points(self.points * factor, 2), float)
+        scaled.points.flags.writeable = False
+        return scaled
+
     def _find(self, group: str) -> dict[str, Indices]:
         """The groups of that name, by kind. Gmsh numbers each kind apart, so "edges:1" picks one."""
         group = str(group)
         kinds = {"nodes": self.node_groups, "edges": self.edge_groups, "cells": self.cell_groups}
-        found = {kind: groups[group] for kind, groups in kinds.items() if group in groups}
         kind, _, name = group.partition(":")
-        if not found and name in kinds.get(kind, {}):
-            found = {kind: kinds[kind][name]}
+        if group not in self.groups and kind in kinds:
+            kinds, group = {kind: kinds[kind]}, name
+        names = {name for groups in kinds.values() for name in groups}
+        if (
+            group not in names
+            and len(alike := [name for name in names if name.casefold() == group.casefold()]) == 1
+        ):
+            group = alike[0]
+        found = {kind: groups[group] for kind, groups in kinds.items() if group in groups}
         if not found:
             raise InputError(no_such("mesh group", group, self.groups))
         return found

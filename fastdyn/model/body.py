@@ -3,18 +3,19 @@
 import os
 import reprlib
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from fastdyn.mesh import Mesh
 from fastdyn.mesh.arrays import Floats, Indices
 from fastdyn.mesh.geometry import describe_cell
 from fastdyn.model.part import Part, at_key, problem
 from fastdyn.model.shapes import generate
-from fastdyn.model.values import Name, Number, Positive, Vector, to_vector
+from fastdyn.model.values import GroupName, Name, Number, Positive, Vector, to_vector
 from fastdyn.wording import listing
 
 
@@ -55,6 +56,7 @@ InitialField = Annotated[tuple[float, ...] | Callable[[Floats], ArrayLike], Plai
 class Body(Part):
     """A meshed body.
 
+    `group` takes only those cells of `mesh`, and `scale` multiplies its coordinates: `region` is the result.
     `velocity` and `displacement` are vectors, or functions from the (n, dimension) positions after
     `translate` to an array of that shape. `spin` is anticlockwise about the centre of mass, in radians per
     unit time. A bar's `thickness` is its cross-section, and may be given as `area`.
@@ -63,6 +65,8 @@ class Body(Part):
     name: Name
     mesh: Annotated[Mesh, PlainValidator(_to_mesh)]
     material: Annotated[str | dict[str, str], PlainValidator(_to_material)]
+    group: GroupName | None = None
+    scale: Annotated[Number, Field(ge=1e-15, le=1e15)] = 1.0
     translate: Vector | None = None
     velocity: InitialField | None = None
     displacement: InitialField | None = None
@@ -81,14 +85,22 @@ class Body(Part):
     def _fits_its_mesh(self) -> Self:
         if self.spin and self.mesh.dimension == 1:
             raise problem("a bar cannot spin; remove this.", "spin")
+        with at_key("group"):
+            if self.group is not None and len(self.mesh.cells_of(self.group)) == 0:
+                raise problem(f"the group {self.group!r} is empty. Choose another.")
         if isinstance(self.material, dict):
             self.cell_materials()
         return self
 
+    @cached_property
+    def region(self) -> Mesh:
+        mesh = self.mesh if self.group is None else self.mesh.part(self.group)
+        return mesh if self.scale == 1.0 else mesh.scaled(self.scale)
+
     def positions(self) -> Floats:
         """The (n, 2) positions of the nodes after `translate`."""
         positions = self._nodal("translate")
-        positions += self.mesh.points
+        positions += self.region.points
         return positions
 
     def initial_displacement(self) -> Floats:
@@ -100,7 +112,7 @@ class Body(Part):
 
     def cell_materials(self) -> tuple[list[str], Indices]:
         """The names of the body's materials, and for each cell its place in that list."""
-        mesh = self.mesh
+        mesh = self.region
         if isinstance(self.material, str):
             return [self.material], np.zeros(len(mesh.cells), np.int32)
         names = list(dict.fromkeys(self.material.values()))
@@ -126,14 +138,14 @@ class Body(Part):
         return names, chosen
 
     def _nodal(self, key: str) -> Floats:
-        field, dimension = getattr(self, key), self.mesh.dimension
-        values = np.zeros((len(self.mesh.points), 2))
+        field, dimension = getattr(self, key), self.region.dimension
+        values = np.zeros((len(self.region.points), 2))
         if callable(field):
             # Unused nodes may lie anywhere, so only their rows may be undefined.
             returned = field(self.positions()[:, :dimension])
             with at_key(f"{key} of body {self.name!r}"):
                 values[:, :dimension] = _as_nodal_array(returned, len(values), dimension)
-                values[~self.mesh.used_nodes] = 0.0
+                values[~self.region.used_nodes] = 0.0
                 if not np.isfinite(values).all():
                     node = np.isfinite(values).all(axis=1).argmin()
                     raise problem(f"the function is not finite at node {node}.")

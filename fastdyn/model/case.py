@@ -75,10 +75,10 @@ class Case(Part):
         if not self.bodies:
             raise problem("there is no body; add one.", "bodies")
         for index, body in enumerate(self.bodies):
-            if body.mesh.dimension != self.dimension:
+            if body.region.dimension != self.dimension:
                 found, remedy = (
                     ("bars", '"bar", or mesh the surface (in Gmsh, put it in a Physical Surface)')
-                    if body.mesh.dimension == 1
+                    if body.region.dimension == 1
                     else ("plane cells", '"plane_strain" or "plane_stress"')
                 )
                 message = f'the mesh is made of {found}, but analysis is "{self.analysis}". Use {remedy}.'
@@ -119,7 +119,7 @@ class Case(Part):
         for section in ("supports", "loads", "probes"):
             for index, part in enumerate(getattr(self, section)):
                 with at_key(section, index, "body"):
-                    mesh = self.bodies[self.body_index(part.body)].mesh
+                    mesh = self.bodies[self.body_index(part.body)].region
                 with at_key(section, index, "group"):
                     if isinstance(part, Load) and part.force is None:
                         _check_is_surface(mesh, part.group)

@@ -52,7 +52,7 @@ def _body_settings(body: Body) -> dict[str, Any]:
     settings = _settings(body, "mesh")
     if isinstance(body.material, dict):
         settings["material"] = {
-            group: (name, body.mesh.cells_of(group)) for group, name in body.material.items()
+            group: (name, body.region.cells_of(group)) for group, name in body.material.items()
         }
     if callable(body.velocity):
         settings["velocity"] = body.initial_velocity()
@@ -67,11 +67,12 @@ def fingerprint(case: Case) -> dict[str, str]:
     parts |= {f"materials.{name}": material for name, material in case.materials.items()}
     parts |= {f"time.{name}": value for name, value in _settings(case.time, "end").items()}
     parts["bodies"] = [_body_settings(body) for body in case.bodies]
-    meshes = {id(body.mesh): body.mesh for body in case.bodies}
+    meshes = {id(body.region): body.region for body in case.bodies}
     digests = {key: _digest([mesh.points, mesh.cells]) for key, mesh in meshes.items()}
-    parts["the mesh"] = [digests[id(body.mesh)] for body in case.bodies]
+    parts["the mesh"] = [digests[id(body.region)] for body in case.bodies]
     for name in parts.keys() & {"supports", "loads"}:
         parts[name] = [
-            (each, case.bodies[case.body_index(each.body)].mesh.nodes_of(each.group)) for each in parts[name]
+            (each, case.bodies[case.body_index(each.body)].region.nodes_of(each.group))
+            for each in parts[name]
         ]
     return {name: _digest(value) for name, value in parts.items()}

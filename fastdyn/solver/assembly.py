@@ -44,7 +44,7 @@ def assemble(case: Case) -> Assembly:
             [index_of.setdefault((name, body.thickness), len(index_of)) for name in names], np.int32
         )
         cell_section[scene.first_cell[index] : scene.first_cell[index + 1]] = known[material]
-        boundary[scene.first_node[index] + body.mesh.boundary_nodes] = True
+        boundary[scene.first_node[index] + body.region.boundary_nodes] = True
     sections = [section_of(case.materials[name], case.analysis, thickness) for name, thickness in index_of]
 
     mass, bound = np.zeros(len(scene.points)), np.empty(len(scene.cells))
@@ -62,7 +62,7 @@ def assemble(case: Case) -> Assembly:
 
 
 def _join_bodies(case: Case) -> Scene:
-    meshes = [body.mesh for body in case.bodies]
+    meshes = [body.region for body in case.bodies]
     first_node = np.cumsum([0, *(len(mesh.points) for mesh in meshes)], dtype=np.int32)
     first_cell = np.cumsum([0, *(len(mesh.cells) for mesh in meshes)], dtype=np.int32)
     cells = np.concatenate([mesh.cells for mesh in meshes])

@@ -39,7 +39,7 @@ def surface_of(case: Case, assembly: Assembly) -> NDArray[np.bool_]:
     for parts in (case.supports, case.loads):
         for part in parts:
             body, offset = _body_and_offset(case, assembly, part)
-            surface[offset + body.mesh.nodes_of(part.group)] = True
+            surface[offset + body.region.nodes_of(part.group)] = True
     return surface
 
 
@@ -90,7 +90,7 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
     held_by, held_velocity = np.full((size, 2), c.FREE, np.int64), np.zeros((size, 2))
     for index, support in enumerate(case.supports):
         body, offset = _body_and_offset(case, assembly, support)
-        nodes = layout.on_surface(offset + body.mesh.nodes_of(support.group))
+        nodes = layout.on_surface(offset + body.region.nodes_of(support.group))
         for axis in ("xy".index(component) for component in support.components):
             velocity = in_plane(support.velocity)[axis]
             amplitude = amplitudes.number(support.amplitude) if velocity else CONSTANT
@@ -131,7 +131,7 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
 
 def _nodal_forces(load: Load, body: Body, node_mass: Floats) -> Iterator[tuple[Indices, Floats]]:
     """A load's forces on the body's own nodes, in the reference shape."""
-    mesh = body.mesh
+    mesh = body.region
     nodes, edges = mesh.nodes_of(load.group), mesh.edges_of(load.group)
     if load.force is not None and not np.isin(nodes, edges).all():
         # No edges to spread it over: cells take it as they take their weight, and lone nodes alike
@@ -167,7 +167,7 @@ def loads_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: Amplitu
             case.materials[name].model == "linear_elastic" for name in body.cell_materials()[0]
         )
         if load.pressure is not None and case.dimension == 2 and not small_strain:
-            edges = layout.on_surface(offset + body.mesh.edges_of(load.group))
+            edges = layout.on_surface(offset + body.region.edges_of(load.group))
             pressures_on.append(np.column_stack([edges, np.full(len(edges), amplitude)]))
             pressures.append(np.full(len(edges), load.pressure * body.thickness))
             continue

@@ -47,14 +47,14 @@ def _depth(obstacle: Obstacle, places: Floats) -> float:
 
 def _check_clear_of_obstacles(case: Case, index: int, places: Floats) -> None:
     body = case.bodies[index]
-    outline, sizes = places[body.mesh.boundary_nodes], boundary_cell_sizes(body.mesh)
+    outline, sizes = places[body.region.boundary_nodes], boundary_cell_sizes(body.region)
     allowed = DEEP * float(np.median(sizes))
     for obstacle in case.obstacles:
         depth = _depth(obstacle, outline)
         if obstacle.radius is not None and not obstacle.inside:
             centre = in_plane(obstacle.center)
             if (outline.min(axis=0) < centre).all() and (centre < outline.max(axis=0)).all():
-                depth = _depth(obstacle, places[body.mesh.used_nodes])  # it may lie wholly within the body
+                depth = _depth(obstacle, places[body.region.used_nodes])  # it may lie wholly within the body
             if 2 * obstacle.radius < sizes.min():
                 warnings.warn(
                     f"the obstacle {obstacle.name!r} is narrower than the boundary edges of "

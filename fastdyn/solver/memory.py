@@ -14,8 +14,8 @@ HISTORY_COPIES = 3
 
 
 def memory_needed(case: Case) -> int:
-    nodes = sum(len(body.mesh.points) for body in case.bodies)
-    cells = sum(len(body.mesh.cells) for body in case.bodies)
+    nodes = sum(len(body.region.points) for body in case.bodies)
+    cells = sum(len(body.region.cells) for body in case.bodies)
     history = HISTORY_COPIES * 8 * len(all_columns(case)) * (case.output.history_rows + 1)
     copies = 2 if case.time.step == "energy" else 1
     internal = sum(_internal_variables(case, body) for body in case.bodies) * 8 * (copies + CHECKPOINT_COPIES)
@@ -26,7 +26,7 @@ def _internal_variables(case: Case, body: Body) -> int:
     """At most, for four Gauss points with four channels each."""
     names = [body.material] if isinstance(body.material, str) else body.material.values()
     branches = max(len(case.materials[name].creep_branches()) for name in names)
-    return 16 * (1 + branches) * len(body.mesh.cells) if branches else 0
+    return 16 * (1 + branches) * len(body.region.cells) if branches else 0
 
 
 def check_fits(case: Case) -> None:

@@ -14,6 +14,7 @@ __all__ = ["read_mesh"]
 
 # "module:function", imported on use
 _READERS = {
+    ".inp": "abaqus:read_abaqus",
     ".vtk": "vtk_legacy:read_vtk_legacy",
     **dict.fromkeys((".vtu", ".vtp"), "vtk_xml:read_vtk_xml"),
     **dict.fromkeys((".msh", ".msh2", ".msh4"), "gmsh:read_gmsh"),
