@@ -214,3 +214,12 @@ def test_mutated_xdmf_raises_only_our_error(tmp_path_factory, place, cut, insert
         assert len(
             read_text(tmp_path_factory.getbasetemp(), TAGGED[:place] + inserted + TAGGED[place + cut :]).cells
         )
+
+
+@pytest.mark.parametrize("quad", ["3 0 1 2 3", "3 4 0 1 2 3"])
+def test_xdmf_polygon_code_with_and_without_a_count(tmp_path, quad):
+    text = f"""<Xdmf><Domain><Grid>
+    <Topology TopologyType="Mixed" Dimensions="2"><DataItem>4 3 2 4 {quad}</DataItem></Topology>
+    <Geometry GeometryType="XY"><DataItem>0 0 1 0 1 1 0 1 0.5 2</DataItem></Geometry>
+    </Grid></Domain></Xdmf>"""
+    assert read_text(tmp_path, text).cells.tolist() == CELLS

@@ -1,6 +1,7 @@
 """The cells of an XDMF Topology."""
 
 import math
+from contextlib import suppress
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -55,7 +56,7 @@ def read_topology(topology: Element, data: Data, node_count: int) -> list[Piece]
     if values.size == 0:
         pieces = []
     elif name == "mixed":
-        pieces = _mixed(values.ravel())
+        pieces = _mixed(values.ravel(), math.prod(stated) if stated else None)
     else:
         code = _CODES[name]
         shape, width, _ = _TYPES[code]
@@ -82,10 +83,9 @@ def _check_stated(code: int, count: int) -> None:
         )
 
 
-def _mixed(values: Integers) -> list[Piece]:
+def _mixed(values: Integers, count: int | None) -> list[Piece]:
     """One block for each dimension, in which a triangle repeats its last corner."""
-    places = np.array(_record_starts(values))
-    codes = values[places]
+    places, codes = _records(values, count)
     starts = places + 1 + (codes <= 3)
     sizes = np.append(places[1:], len(values)) - starts
     dimensions, corners = np.zeros((2, max(_TYPES) + 1), np.int64)
@@ -102,9 +102,23 @@ def _mixed(values: Integers) -> list[Piece]:
     return pieces
 
 
-def _record_starts(values: Integers) -> list[int]:
+def _records(values: Integers, count: int | None) -> tuple[Integers, Integers]:
+    """Where each cell starts, and its code."""
+    lengths = {code: 1 + size for code, (_, size, _) in _TYPES.items() if size}
+    try:
+        places = np.array(_record_starts(values, lengths))
+        return places, values[places]
+    except InputError:
+        # VTK's XDMF 2 writer gives a quadrilateral the code of a polygon, but no count
+        with suppress(InputError):
+            places = np.array(_record_starts(values, lengths | {3: 5}))
+            if len(places) == count:
+                return places, np.where(values[places] == 3, 5, values[places])
+        raise
+
+
+def _record_starts(values: Integers, lengths: dict[int, int]) -> list[int]:
     numbers, end = values.data, len(values)
-    lengths = {code: 1 + count for code, (_, count, _) in _TYPES.items() if count}
     starts, place = [], 0
     while place < end:
         starts.append(place)
