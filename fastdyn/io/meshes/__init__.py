@@ -18,6 +18,8 @@ _READERS = {
     ".vtk": "vtk_legacy:read_vtk_legacy",
     **dict.fromkeys((".vtu", ".vtp"), "vtk_xml:read_vtk_xml"),
     **dict.fromkeys((".msh", ".msh2", ".msh4"), "gmsh:read_gmsh"),
+    **dict.fromkeys((".mesh", ".meshb"), "medit:read_medit"),
+    **dict.fromkeys((".bdf", ".nas", ".fem", ".dat"), "nastran:read_nastran"),
     **dict.fromkeys((".med", ".rmed"), "med:read_med"),
     **dict.fromkeys((".xdmf", ".xmf"), "xdmf:read_xdmf"),
 }
