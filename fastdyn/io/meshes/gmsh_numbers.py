@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.errors import InputError
+from fastdyn.limits import check_count
 
 Kind = Literal["int", "size", "double"]
 
@@ -14,6 +15,13 @@ Kind = Literal["int", "size", "double"]
 def damaged(section: str, cause: str) -> InputError:
     return InputError(
         f"the section ${section} {cause}, so the file is cut off or damaged. Save the mesh again."
+    )
+
+
+def one_partition() -> InputError:
+    return InputError(
+        "the file holds only one partition of a partitioned mesh. Save the whole mesh in one file "
+        "(Mesh.PartitionSplitMeshFiles = 0), or without partitions."
     )
 
 
@@ -51,13 +59,36 @@ class Numbers:
 
     def leading_count(self) -> int:
         """Format 2 opens a section with a count, which is a line of text even in a binary file."""
-        if not self.binary_types:
-            return self.one("int")
-        line = self._rest[:32].tobytes().partition(b"\n")[0]
-        if not line.strip().isdigit():
-            raise damaged(self.section, "does not start with a count")
-        self._advance(len(line) + 1)
-        return int(line)
+        if self.binary_types:
+            line = self._rest[:32].tobytes().partition(b"\n")[0]
+            if not line.strip().isdigit():
+                raise damaged(self.section, "does not start with a count")
+            self._advance(len(line) + 1)
+        count = int(line) if self.binary_types else self.one("int")
+        return self.checked_total(count)
+
+    def checked_total(self, count: int) -> int:
+        if count > len(self._rest):
+            raise damaged(self.section, "holds less than its counts say")
+        check_count(count, "elements" if self.section == "Elements" else "nodes")
+        return count
+
+    def parametric_nodes(self, count: int) -> list[NDArray[Any]]:
+        """Format 2's records: tag, x, y, z, dimension, entity, then u on a curve or u, v on a surface."""
+        types = self.binary_types
+        whole, real = (4, 8) if types else (1, 1)
+        kept, view, starts, at = whole + 3 * real, self._rest.data, [], 0
+        byte_order: Literal["big", "little"] = "big" if types and types["int"][0] == ">" else "little"
+        while len(starts) < count and at + kept + 2 * whole <= len(view):
+            starts.append(at)
+            at += kept
+            dimension = int.from_bytes(view[at : at + 4], byte_order) if types else view[at]
+            at += 2 * whole + real * (int(dimension) if dimension in (1, 2) else 0)
+        if len(starts) < count or not starts:
+            raise damaged(self.section, "holds less than its counts say")
+        leading = np.lib.stride_tricks.sliding_window_view(self._advance(at), kept)[starts]
+        self._rest = np.concatenate([leading.ravel(), self._rest])
+        return self.records(count, ("int", 1), ("double", 3))
 
     def remaining_integers(self) -> NDArray[np.int64]:
         return self.take("int", len(self._rest) // (4 if self.binary_types else 1))
