@@ -77,7 +77,8 @@ class Numbers:
         """Format 2's records: tag, x, y, z, dimension, entity, then u on a curve or u, v on a surface."""
         types = self.binary_types
         whole, real = (4, 8) if types else (1, 1)
-        kept, view, starts, at = whole + 3 * real, self._rest.data, [], 0
+        kept, view, at = whole + 3 * real, self._rest.data, 0
+        starts: list[int] = []
         byte_order: Literal["big", "little"] = "big" if types and types["int"][0] == ">" else "little"
         while len(starts) < count and at + kept + 2 * whole <= len(view):
             starts.append(at)

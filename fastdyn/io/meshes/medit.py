@@ -92,7 +92,8 @@ def _text_tables(text: str) -> tuple[list[Table], bool]:
     if not any(word[0] in ("meshversionformatted", "vertices") for word in words) or words[0][0] == "mfem":
         kind = "an MFEM mesh, not a" if words and words[0][0] == "mfem" else "not a"
         raise InputError(f"this is {kind} Medit mesh. Save it in the Medit, Gmsh or VTK format.")
-    tables, dimension = [], 0
+    tables: list[Table] = []
+    dimension = 0
     for word, end in zip(words, [word.start() for word in words[1:]] + [len(text)], strict=True):
         keyword, body = word[0].replace("quadrangles", "quadrilaterals"), text[word.end() : end]
         if keyword == "end":

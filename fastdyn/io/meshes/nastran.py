@@ -84,8 +84,8 @@ def read_nastran(path: Path) -> Mesh:
 
     numbers, frames = np.frombuffer(grids, np.int64).reshape(-1, 2).T
     frames = np.where(frames == _BLANK, default_system, frames)
-    numbers, basic = _once_each(numbers, to_basic(np.array(coordinates).reshape(-1, 3), frames, systems))
-    rows, listed = node_finder(numbers), []
+    distinct, basic = _once_each(numbers, to_basic(np.array(coordinates).reshape(-1, 3), frames, systems))
+    rows, listed = node_finder(distinct), []
     for (name, node_count), values in elements.items():
         table = np.frombuffer(values, np.int64).reshape(-1, 2 + node_count)
         listed.append(Listed(_ELEMENTS[name][0], rows(table[:, 2:]), table[:, 1], table[:, 0]))
