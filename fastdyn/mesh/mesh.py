@@ -1,6 +1,7 @@
 """The Mesh: nodes, cells and named groups, checked once and then read-only."""
 
 import copy
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -88,7 +89,7 @@ class Mesh:
             candidates.append(nodes[self.used_nodes[nodes]])
         # Abaqus gives a region's nodes and elements one name; Gmsh gives one number to unrelated groups
         if not all(np.array_equal(nodes, candidates[0]) for nodes in candidates) and (
-            "nodes" not in found or str(group).isdecimal()
+            "nodes" not in found or str(group).rpartition(":")[2].isdecimal()
         ):
             choices = listing(f"{kind}:{group}" for kind in found)
             raise InputError(f"several groups are called {group!r}. Choose one of {choices}.")
@@ -149,7 +150,7 @@ class Mesh:
 
     def _find(self, group: str) -> dict[str, Indices]:
         """The groups of that name, by kind. Gmsh numbers each kind apart, so "edges:1" picks one."""
-        group = str(group)
+        group = unicodedata.normalize("NFC", str(group))
         kinds = {"nodes": self.node_groups, "edges": self.edge_groups, "cells": self.cell_groups}
         kind, _, name = group.partition(":")
         if group not in self.groups and kind in kinds:
@@ -175,6 +176,6 @@ def _checked(groups: Groups | None, count: int, pairs: bool = False) -> dict[str
     if groups is not None and not isinstance(groups, Mapping):
         raise InputError(f"groups must be a dict from name to members, not a {type(groups).__name__}.")
     return {
-        str(name): arrays.group_members(name, members, count, pairs)
+        unicodedata.normalize("NFC", str(name)): arrays.group_members(name, members, count, pairs)
         for name, members in (groups or {}).items()
     }

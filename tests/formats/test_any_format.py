@@ -185,7 +185,8 @@ def test_public_meshes_run_with_their_mass_and_groups(row):
 
 def in_a_cage(code, megabytes=1500):
     """Run Python under a cap on memory and time, and return what it was refused with."""
-    cage = f"import resource; resource.setrlimit(resource.RLIMIT_AS, ({megabytes}_000_000,) * 2)\nimport fastdyn\n"
+    cage = f"import resource; resource.setrlimit(resource.RLIMIT_AS, ({megabytes}_000_000,) * 2)\n"
+    cage += "import fastdyn\n"
     done = subprocess.run([sys.executable, "-c", cage + code], capture_output=True, text=True, timeout=60)
     assert re.search(r"^fastdyn\.\S*(InputError|CaseError)", done.stderr, re.MULTILINE), done.stderr
     return done.stderr

@@ -12,6 +12,7 @@ _PLANE = {
     r"W?CPS([3468])[A-Z]*": "plane_stress",
     r"(?:CAX|CGAX|DCAX|DCCAX|ACAX)([3468])[A-Z]*": "axisymmetric",
     r"(?:S|DS|STRI)([34689])(?:R?[5T]?|RSW?|RSWT)": "shell",
+    r"R3D([34])": "rigid surfaces",  # meshio writes every triangle as R3D3
     r"M3D([34689])R?": "membrane",
     r"(?:DC|DCC|AC|EMC)2D([3468])[A-Z]*": "",
 }
@@ -21,13 +22,13 @@ _CURVES = {r"(?:B|PIPE)[23]([123])[A-Z]*": "beam", r"(?:SAX|DSAX|MAX|MGAX)([12])
 _SOLID = re.compile(r"(?:[A-Z]*C3D|F3D|SC|CSS|CCL|COH3D|Q3D)\d+[A-Z]*")
 _NOT_MESH = re.compile(
     r"MASS|ROTARYI|HEATCAP|(?:SPRING|DASHPOT)[12A]|CONN[23]D2|D?GAP[A-Z]*|DCOUP[23]D|JOINTC"
-    r"|RB?[23]D[234]|RAX2|SFM[A-Z0-9]+"
+    r"|R2D2|RB[23]D2|RAX2|SFM[A-Z0-9]+"
 )
 
 
 @dataclass(frozen=True)
 class ElementType:
-    """Dimension 0 is for what is no part of a body: point masses, springs, rigid surfaces."""
+    """Dimension 0 is for what is no part of a body: point masses, springs, rigid lines."""
 
     name: str
     dimension: int
