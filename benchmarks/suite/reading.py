@@ -19,12 +19,13 @@ FORMATS = {
 SIDES = (316, 1000)
 
 
-def seconds_to_read(path):
+def seconds_to_read(path, times=1):
     start = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        fastdyn.read_mesh(path)
-    return time.perf_counter() - start
+        for _ in range(times):
+            fastdyn.read_mesh(path)
+    return (time.perf_counter() - start) / times
 
 
 class Reading:
@@ -43,7 +44,11 @@ class Reading:
         return seconds_to_read(f"{SIDES[1]}-{name}")
 
     def track_ten_times_the_cells(self, name):
-        rounds = [[seconds_to_read(f"{side}-{name}") for side in SIDES] for _ in range(3)]
+        # The small file is read ten times over, so that both timings meet as much of the machine's noise
+        rounds = [
+            (seconds_to_read(f"{SIDES[0]}-{name}", 10), seconds_to_read(f"{SIDES[1]}-{name}"))
+            for _ in range(3)
+        ]
         small, large = np.min(rounds, axis=0)
         return large / small
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.mesh.arrays import chunks
 from fastdyn.mesh.geometry import collapse_to_triangles
 from fastdyn.mesh.mesh import Mesh
 
@@ -16,6 +17,8 @@ Integers = NDArray[np.integer]
 
 # The dimension and number of corners of each shape, by meshio's name. Corners come first at every order.
 SHAPES = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4)}
+
+_MIXERS = np.array([0x1E3779B97F4A7C15, 0x3F58476D1CE4E5B9, 0x14D049BB133111EB, 1])
 
 
 @dataclass
@@ -54,10 +57,12 @@ def mesh_from_blocks(
     parts: dict[str, dict[str, list[ArrayLike]]] = defaultdict(lambda: defaultdict(list))
     for name, members in (node_groups or {}).items():
         parts["node"][name].append(members)
-    cell_blocks, cell_count = [], 0
+    count = sum(len(block.nodes) for block in blocks if SHAPES[block.shape][0] == dimension)
+    cells: Integers = np.full((count, 4), -1, np.int32)
+    cell_count = 0
     for block in blocks:
         block_dimension, corner_count = SHAPES[block.shape]
-        corners = block.nodes[:, :corner_count].astype(np.int64, copy=False)
+        corners = block.nodes[:, :corner_count]
         for name, rows in block.groups.items():
             if block_dimension == dimension:
                 parts["cell"][name].append(cell_count + rows)
@@ -66,14 +71,16 @@ def mesh_from_blocks(
             else:
                 parts["node"][name].append(corners[rows, 0])
         if block_dimension == dimension:
-            cell_blocks.append(np.pad(corners, ((0, 0), (0, 4 - corner_count)), constant_values=-1))
+            if corners.min() < -1 or corners.max() > np.iinfo(np.int32).max:
+                raise InputError("a cell uses a node that the mesh does not have. Save the file again.")
+            cells[cell_count : cell_count + len(corners), :corner_count] = corners
             cell_count += len(corners)
 
     def joined(kind: str) -> dict[str, Integers]:
         return {name: np.concatenate(pieces) for name, pieces in parts[kind].items()}
 
-    cells: Integers = np.concatenate(cell_blocks)
-    collapse_to_triangles(cells)
+    for chunk in chunks(count):
+        collapse_to_triangles(cells[chunk])
     cells, new_number = _without_repeats(cells)
     cell_groups = {name: new_number[members] for name, members in joined("cell").items()}
     mesh = Mesh(
@@ -83,24 +90,16 @@ def mesh_from_blocks(
     return mesh
 
 
-def physical_groups(
-    tags: Integers, dimension: int, names: Mapping[tuple[int, int], str]
-) -> dict[str, Integers]:
-    """The rows in each Gmsh physical group, from one tag per row. Tag 0 is no group."""
-    return {
-        names.get((dimension, tag), str(tag)): np.flatnonzero(tags == tag)
-        for tag in map(int, np.unique(tags))
-        if tag != 0
-    }
-
-
 def _without_repeats(cells: Integers) -> tuple[Integers, Integers]:
     """The first listing of each cell, and where every listing went. Gmsh 2.2 lists a cell once per group."""
-    nodes = np.sort(cells, axis=1).astype(np.int64) + 1
     # Most meshes repeat nothing, which one sort of a hash shows
-    hashes = np.sort(nodes @ np.array([0x1E3779B97F4A7C15, 0x3F58476D1CE4E5B9, 0x14D049BB133111EB, 1]))
+    hashes = np.empty(len(cells), np.int64)
+    for chunk in chunks(len(cells)):
+        hashes[chunk] = np.sort(cells[chunk], axis=1) @ _MIXERS
+    hashes.sort()
     if (hashes[1:] != hashes[:-1]).all():
         return cells, np.arange(len(cells))
+    nodes = np.sort(cells, axis=1).astype(np.int64) + 1
     low, high = nodes[:, 0] << 32 | nodes[:, 1], nodes[:, 2] << 32 | nodes[:, 3]
     order = np.lexsort((low, high))
     is_first = np.concatenate([[True], (np.diff(low[order]) != 0) | (np.diff(high[order]) != 0)])
