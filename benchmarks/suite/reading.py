@@ -1,7 +1,7 @@
 """Reading a mesh must take time in proportion to its cells."""
 
-import time
-import warnings
+import subprocess
+import sys
 
 import meshio
 import numpy as np
@@ -16,16 +16,22 @@ FORMATS = {
     "old.msh": {"file_format": "gmsh22", "binary": False},
     **{f"a.{suffix}": {} for suffix in ("inp", "vtk", "vtu", "xdmf", "med", "mesh", "bdf")},
 }
-SIDES = (316, 1000)
+SIDES = (3, 316, 1000)
+
+# Each in a process of its own, as a user meets it. Within one process only the small mesh would find its
+# memory already mapped. The first read is of a tiny file, and pays for the imports.
+READ = """
+import sys, time, fastdyn
+fastdyn.read_mesh(sys.argv[1])
+start = time.perf_counter()
+fastdyn.read_mesh(sys.argv[2])
+print(time.perf_counter() - start)
+"""
 
 
-def seconds_to_read(path, times=1):
-    start = time.perf_counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for _ in range(times):
-            fastdyn.read_mesh(path)
-    return (time.perf_counter() - start) / times
+def seconds_to_read(side, name):
+    command = [sys.executable, "-W", "ignore", "-c", READ, f"{SIDES[0]}-{name}", f"{side}-{name}"]
+    return float(subprocess.check_output(command))
 
 
 class Reading:
@@ -41,15 +47,12 @@ class Reading:
                 meshio.write(f"{side}-{name}", meshio.Mesh(points, [("quad", mesh.cells)]), **options)
 
     def track_seconds_for_a_million_cells(self, name):
-        return seconds_to_read(f"{SIDES[1]}-{name}")
+        return seconds_to_read(SIDES[-1], name)
 
     def track_ten_times_the_cells(self, name):
-        # The small file is read ten times over, so that both timings meet as much of the machine's noise
-        rounds = [
-            (seconds_to_read(f"{SIDES[0]}-{name}", 10), seconds_to_read(f"{SIDES[1]}-{name}"))
-            for _ in range(3)
-        ]
-        small, large = np.min(rounds, axis=0)
+        small, large = np.median(
+            [[seconds_to_read(side, name) for side in SIDES[1:]] for _ in range(3)], axis=0
+        )
         return large / small
 
     track_seconds_for_a_million_cells.unit = "seconds"
