@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from fastdyn.io.case_file import load_case
     from fastdyn.io.meshes import read_mesh
     from fastdyn.mesh import Mesh
-    from fastdyn.model import Body, Case, Load, Material, Obstacle, Output, Probe, Support, Time
+    from fastdyn.model import Body, Case, Contact, Load, Material, Obstacle, Output, Probe, Support, Time
     from fastdyn.running import run
     from fastdyn.solver.result import Frame, Result
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Body",
     "Case",
+    "Contact",
     "FastdynError",
     "FastdynWarning",
     "Frame",
@@ -46,7 +47,18 @@ _HOMES = {
     "fastdyn.io.case_file": ("load_case",),
     "fastdyn.io.meshes": ("read_mesh",),
     "fastdyn.mesh": ("Mesh",),
-    "fastdyn.model": ("Body", "Case", "Load", "Material", "Obstacle", "Output", "Probe", "Support", "Time"),
+    "fastdyn.model": (
+        "Body",
+        "Case",
+        "Contact",
+        "Load",
+        "Material",
+        "Obstacle",
+        "Output",
+        "Probe",
+        "Support",
+        "Time",
+    ),
     "fastdyn.running": ("run",),
     "fastdyn.solver.result": ("Frame", "Result"),
 }

@@ -108,6 +108,6 @@ class Recording:
             self.folder.write_summary(summary)
         column = simulation.columns.index("energy_residual")
         worst = max((float(np.abs(rows[:, column]).max()) for rows in self.rows), default=0.0)
-        for doubt in diagnosis.doubts(simulation.system.ledger, worst):
+        for doubt in diagnosis.doubts(simulation.system, worst):
             warnings.warn(doubt, FastdynWarning, stacklevel=4)
         return summary

@@ -80,7 +80,7 @@ def _checkpoint_of(case: Case, out: Path) -> Checkpoint | None:
         if changed := sorted(name for name in then | now if then.get(name) != now.get(name)):
             raise InputError(
                 f"Cannot resume {out}: {', '.join(changed)} changed since its checkpoint. Only time.end and "
-                f"[output] may change, so undo the rest. {START_AGAIN}"
+                f"the number of frames and rows may change, so undo the rest. {START_AGAIN}"
             )
     return checkpoint
 

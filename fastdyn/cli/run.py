@@ -4,7 +4,7 @@ import argparse
 import sys
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fastdyn.cli.report import counted, duration, print_table
 from fastdyn.errors import RunError
@@ -70,6 +70,18 @@ def run_case_file(path: Path, options: argparse.Namespace) -> Path:
     return out
 
 
+def _contact_solves(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    if not (solves := summary.get("contact_solves")):
+        return []
+    sweeps = f"{summary['contact_iterations'] / solves:.1f} iterations each, at most {summary['most_contact_iterations']}"
+    return [
+        (
+            "contact solves",
+            f"{solves:,} of {sweeps}; {summary['contact_solves_not_converged']:,} not converged",
+        )
+    ]
+
+
 def _print_summary(result: "Result", out: Path) -> None:
     from fastdyn.io.results_folder import FIELDS, HISTORY, OBSTACLES, SUMMARY
 
@@ -85,6 +97,7 @@ def _print_summary(result: "Result", out: Path) -> None:
             ("step size", f"{summary['smallest_step']:.4g} to {summary['largest_step']:.4g}"),
             ("impacts", f"{summary['impacts']:,}"),
             ("deepest penetration", f"{summary['max_penetration']:.3g}"),
+            *_contact_solves(summary),
         ],
     )
     stored, residual = history["kinetic_energy"] + history["strain_energy"], history["energy_residual"][-1]

@@ -157,6 +157,8 @@ class ResultsFolder:
         }
         body = np.repeat(np.arange(len(scene.body_names), dtype=np.int32), np.diff(scene.first_cell))
         cell_data: dict[str, Any] = {"stress": frame.stress, "von_mises": frame.von_mises, "body": body}
+        if scene.cell_piece is not None:
+            cell_data["piece"] = scene.cell_piece
         for name, values in frame.optional_fields.items():
             on_nodes = values.shape == (len(scene.points), scene.dimension)
             (point_data if on_nodes else cell_data)[name] = values

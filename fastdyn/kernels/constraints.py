@@ -9,7 +9,7 @@ from fastdyn.kernels.contact_law import concave_allowance, least_opening_rate
 from fastdyn.kernels.loads import place_of, work_of
 from fastdyn.kernels.motion import share_before
 from fastdyn.kernels.solid import Solid
-from fastdyn.kernels.structs import Flags2, Floats1, Floats2, Ints1, Ints2, Struct
+from fastdyn.kernels.structs import Flags2, Floats1, Floats2, Indices1, Ints1, Ints2, Struct
 from fastdyn.kernels.summation import compensated
 
 # Columns of `obstacles`. SIDE is 0 for a plane, 1 for a circle that keeps bodies out and -1 for one that
@@ -35,7 +35,7 @@ class Constraints(Struct):
     held_velocity: Floats2
 
     # A node is looked at again only when it and the obstacles may have used up its clearance
-    watched: Ints1
+    watched: Indices1
     clearance: Floats1
     seen_at: Floats2
     obstacle_path: float = 0.0
@@ -51,8 +51,6 @@ class Constraints(Struct):
     first_touch: Ints1
     touched: Ints1
     touches: Floats2
-
-    reactions: Floats2  # per unit mass in this kick: x and y of the touches, then of the supports
 
 
 @inlined
@@ -118,8 +116,10 @@ def _aim(limits: Constraints, solid: Solid, amplitudes: Amplitudes, entry: int, 
         amplitude = limits.obstacle_amplitude[limits.touched[index]]
         nx, ny = touch[c.NORMAL_X], touch[c.NORMAL_Y]
         advance = nx * obstacle[VELOCITY_X] + ny * obstacle[VELOCITY_Y]
-        touch[c.SLIDE] = amplitudes.over_step[amplitude] * (
-            nx * obstacle[VELOCITY_Y] - ny * obstacle[VELOCITY_X]
+        slide = nx * obstacle[VELOCITY_Y] - ny * obstacle[VELOCITY_X]
+        touch[c.SLIDE] = amplitudes.over_step[amplitude] * slide
+        touch[c.SLIP_BEFORE] = (
+            nx * before[1] - ny * before[0] - amplitudes.over_step_before[amplitude] * slide
         )
         allowance = 0.0
         if touch[c.CONCAVE_RADIUS] > 0.0 and obstacle[RESTITUTION] < 1.0:
@@ -155,41 +155,31 @@ def constrained_velocity(
 
 
 @inlined
-def constrain(limits: Constraints, solid: Solid, amplitudes: Amplitudes) -> None:
-    """Turn the free velocity of the surface into its final one."""
+def constrain(limits: Constraints, solid: Solid, amplitudes: Amplitudes) -> tuple[float, float]:
+    """Turn the free velocity of the surface into its final one. Returns the work of touches and of supports."""
+    contact_work = support_work = 0.0
     for entry in range(limits.count):
-        velocity, reaction = solid.surface_velocity[limits.nodes[entry]], limits.reactions[entry]
+        node = limits.nodes[entry]
+        velocity, mass = solid.surface_velocity[node], solid.mass[solid.first_surface + node]
         free_x, free_y = velocity[0], velocity[1]
         velocity[0], velocity[1], jx, jy = constrained_velocity(
             limits, solid, amplitudes, entry, free_x, free_y
         )
-        held = limits.held_by[limits.nodes[entry]]
-        reaction[0], reaction[2] = jx, 0.0 if held[0] == FREE else velocity[0] - free_x - jx
-        reaction[1], reaction[3] = jy, 0.0 if held[1] == FREE else velocity[1] - free_y - jy
+        contact_work += mass * work_of(solid, node, jx, jy)
+        held_x = 0.0 if limits.held_by[node, 0] == FREE else velocity[0] - free_x - jx
+        held_y = 0.0 if limits.held_by[node, 1] == FREE else velocity[1] - free_y - jy
+        support_work += mass * work_of(solid, node, held_x, held_y)
+    return contact_work, support_work
 
 
 @inlined
 def hold_again(limits: Constraints, solid: Solid, amplitudes: Amplitudes) -> None:
-    """Undo, at the supports' expense, what scaling did to held nodes."""
-    for entry in range(limits.count):
-        node = limits.nodes[entry]
+    """Undo what scaling did to held nodes."""
+    for node in limits.nodes[: limits.count]:
         for axis in range(2):
             if limits.held_by[node, axis] != FREE:
-                held = limits.held_velocity[node, axis] * amplitudes.over_step[limits.held_by[node, axis]]
-                limits.reactions[entry, 2 + axis] += held - solid.surface_velocity[node, axis]
-                solid.surface_velocity[node, axis] = held
-
-
-@inlined
-def reaction_work(limits: Constraints, solid: Solid) -> tuple[float, float]:
-    """Of the touches and of the supports."""
-    contact_work = support_work = 0.0
-    for entry in range(limits.count):
-        node, reaction = limits.nodes[entry], limits.reactions[entry]
-        mass = solid.mass[solid.first_surface + node]
-        contact_work += mass * work_of(solid, node, reaction[0], reaction[1])
-        support_work += mass * work_of(solid, node, reaction[2], reaction[3])
-    return contact_work, support_work
+                amplitude = amplitudes.over_step[limits.held_by[node, axis]]
+                solid.surface_velocity[node, axis] = limits.held_velocity[node, axis] * amplitude
 
 
 @inlined

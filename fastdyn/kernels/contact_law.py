@@ -10,8 +10,11 @@ def least_opening_rate(rate_before: float, restitution: float, allowance: float)
     """Newton's law: the rate at which a closed gap must at least open over the next step.
 
     `allowance` is the rate that merely keeps the depth on a concave obstacle, and 0 on any other.
-    A full rebound retraces its depth by symmetry and needs none, so it does exactly no work.
+    A full rebound retraces its depth by symmetry and needs none, so it does exactly no work. A node that is
+    already leaving may turn back at its own speed: to stop it short would push it along its way, adding energy.
     """
+    if rate_before > 0.0:
+        return -rate_before
     return (1.0 - restitution) * allowance - restitution * rate_before
 
 
@@ -29,6 +32,10 @@ def normal_impulse(free_rate: float, least_rate: float, compliance: float) -> fl
 
 
 @inlined
-def friction_impulse(free_slip: float, compliance: float, bound: float) -> float:
-    """The tangential impulse that stops the sliding, within Coulomb's bound."""
-    return min(bound, max(-bound, -free_slip / compliance))
+def friction_impulse(free_slip: float, slip_before: float, compliance: float, bound: float) -> float:
+    """The tangential impulse that stops the sliding, within Coulomb's bound.
+
+    As for the normal, a slip that reverses within the step may do so up to its own speed.
+    """
+    allowed = min(max(free_slip, min(0.0, -slip_before)), max(0.0, -slip_before))
+    return min(bound, max(-bound, (allowed - free_slip) / compliance))

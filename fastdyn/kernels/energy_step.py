@@ -54,7 +54,7 @@ def trial_stands(control: StepControl, solid: Solid, ledger: Ledger) -> bool:
             solid.scales_after_contact = 1
             for span in range(solid.first_surface_span, len(solid.spans)):
                 measure_free_motion(solid, span, solid.scales_after_contact)
-            scaling_slope = 0.5 * scaling_slope + _fit_rigid_motion(solid)
+            scaling_slope = 2.0 * _fit_rigid_motion(solid)
         solid.wanted -= s.RIGID_MOTION
     power_change = totals[s.POWER_AFTER] - totals[s.POWER_BEFORE]
     step_slope = -0.25 * totals[s.FORCE_ON_KICK] + (2.0 * ledger.correction - 0.5) * power_change

@@ -13,7 +13,7 @@ from fastdyn.kernels.motion import share_before
 from fastdyn.kernels.solid import Solid
 from fastdyn.kernels.structs import Floats2, Ints1, Struct
 
-# A row is these columns, then those of each obstacle, each body and each probe
+# A row is these columns, then those of each obstacle, each listed pair, each listed body and each probe
 LEADING_COLUMNS = (
     "time",
     "step_size",
@@ -28,8 +28,12 @@ LEADING_COLUMNS = (
     "angular_momentum",
 )
 OBSTACLE_COLUMNS = ("force", "work")
+PAIR_COLUMNS = ("force",)
 BODY_COLUMNS = ("momentum_x", "momentum_y")
 PROBE_COLUMNS = ("ux", "uy", "vx", "vy")
+
+# Columns of `pair_impulses`: since the last row, and the part of the last kick after its whole step
+IMPULSE, AHEAD = range(2)
 
 
 class History(Struct):
@@ -39,7 +43,8 @@ class History(Struct):
     end: float
     next_time: float = 0.0
     last_time: float = 0.0
-    body_of_piece: Ints1
+    pair_impulses: Floats2
+    body_of_piece: Ints1  # among the bodies that have columns, or -1
     probes: Ints1
 
 
@@ -84,13 +89,20 @@ def close_row(history: History, solid: Solid, limits: Constraints, ledger: Ledge
         obstacle[c.IMPULSE] = obstacle[c.IMPULSE_AHEAD]
         at += len(OBSTACLE_COLUMNS)
 
+    for index in range(len(history.pair_impulses)):
+        pair = history.pair_impulses[index]
+        row[at] = (pair[IMPULSE] - pair[AHEAD]) / (time - history.last_time) if time > 0.0 else 0.0
+        pair[IMPULSE] = pair[AHEAD]
+        at += len(PAIR_COLUMNS)
+
     first_probe = len(row) - len(PROBE_COLUMNS) * len(history.probes)
     for column in range(at, first_probe):
         row[column] = 0.0
     for span in range(len(solid.spans)):
         column = at + len(BODY_COLUMNS) * history.body_of_piece[solid.spans[span, s.PIECE]]
-        row[column] += solid.sums[span, s.MOMENTUM_X]
-        row[column + 1] += solid.sums[span, s.MOMENTUM_Y]
+        if column >= at:
+            row[column] += solid.sums[span, s.MOMENTUM_X]
+            row[column + 1] += solid.sums[span, s.MOMENTUM_Y]
 
     at = first_probe
     for node in history.probes:

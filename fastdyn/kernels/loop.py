@@ -1,41 +1,28 @@
 """The time loop."""
 
 from fastdyn.kernels import solid as s
-from fastdyn.kernels.amplitudes import Amplitudes, evaluate
-from fastdyn.kernels.clock import CLOSES_ENERGY, CONSTANT_STEP, Clock, following_step, next_due, reached, tick
+from fastdyn.kernels.amplitudes import evaluate
+from fastdyn.kernels.clock import CLOSES_ENERGY, CONSTANT_STEP, following_step, next_due, reached, tick
 from fastdyn.kernels.compiling import compiled, inlined
 from fastdyn.kernels.constraints import (
-    Constraints,
     book_touches,
     constrain,
     find_touches,
     hold_again,
-    reaction_work,
 )
 from fastdyn.kernels.energy_step import trial_stands
-from fastdyn.kernels.history import History, close_row, open_row
-from fastdyn.kernels.ledger import Ledger, add_up, book_step, strike_balance
-from fastdyn.kernels.loads import Loads, apply_varying_loads, dead_load_work, varying_load_work
+from fastdyn.kernels.history import close_row, open_row
+from fastdyn.kernels.ledger import add_up, book_step, strike_balance
+from fastdyn.kernels.loads import apply_varying_loads, dead_load_work, varying_load_work
 from fastdyn.kernels.motion import free_surface_velocity, move, scale_surface_velocity
-from fastdyn.kernels.solid import Solid
-from fastdyn.kernels.step_control import StepControl, begin
-from fastdyn.kernels.structs import Struct
+from fastdyn.kernels.step_control import begin
+from fastdyn.kernels.system import System
+from fastdyn.kernels.tasks import call
 
-REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES = range(5)
+REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES, OUT_OF_ROOM = range(6)
 
 # An element this much stiffer than at rest has cut the step a thousandfold: it is being squeezed to nothing
 CRUSHING = 1e6
-
-
-class System(Struct):
-    solid: Solid
-    amplitudes: Amplitudes
-    loads: Loads
-    limits: Constraints
-    ledger: Ledger
-    history: History
-    clock: Clock
-    control: StepControl
 
 
 @inlined
@@ -48,12 +35,16 @@ def _try_step(system: System) -> None:
         scale_surface_velocity(solid)
     if loads.varying_nodes.size:
         apply_varying_loads(loads, solid, system.amplitudes)
-    constrain(limits, solid, system.amplitudes)
+    if system.pairs.solve_task:
+        call(system.pairs.solve_task, system, 0)
+    ledger.kick_contact_work, support_work = constrain(limits, solid, system.amplitudes)
+    if system.pairs.work_task:
+        call(system.pairs.work_task, system, 0)
+        ledger.kick_contact_work += system.pairs.work
+    ledger.kick_driving_work = varying_load_work(loads, solid) + support_work
     if solid.scaling != 0.0 and solid.scales_after_contact:
         scale_surface_velocity(solid)
         hold_again(limits, solid, system.amplitudes)
-    ledger.kick_contact_work, support_work = reaction_work(limits, solid)
-    ledger.kick_driving_work = varying_load_work(loads, solid) + support_work
     move(solid)
     add_up(ledger, solid)
     if solid.wanted & s.ENERGY:
@@ -90,6 +81,8 @@ def _take_step(system: System) -> None:
             break
 
     book_touches(system.limits, solid, system.amplitudes)
+    if system.pairs.book_task:
+        call(system.pairs.book_task, system, 0)
     if row_due:
         close_row(history, solid, system.limits, ledger, clock.time)
     book_step(ledger, solid)
@@ -110,6 +103,10 @@ def advance(system: System, until: float, most_steps: int) -> int:
             break
         if not find_touches(system.limits, solid):
             return TOO_MANY_TOUCHES
+        if system.pairs.find_task:
+            call(system.pairs.find_task, system, 0)
+            if system.pairs.out_of_room:
+                return OUT_OF_ROOM
         _take_step(system)
         if system.ledger.totals[s.SMALLEST_VOLUME_RATIO] <= 0.0:
             return INVERTED

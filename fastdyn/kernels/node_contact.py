@@ -9,7 +9,7 @@ from fastdyn.kernels.contact_law import friction_impulse, normal_impulse
 from fastdyn.kernels.structs import Floats1, Floats2
 
 # Columns of a touch. LEAST and SLIDE are the node's least normal velocity and the obstacle's tangential one.
-NORMAL_X, NORMAL_Y, CONCAVE_RADIUS, FRICTION, LEAST, SLIDE, PUSH, DRAG, TOUCH_COLUMNS = range(9)
+NORMAL_X, NORMAL_Y, CONCAVE_RADIUS, FRICTION, LEAST, SLIDE, SLIP_BEFORE, PUSH, DRAG, TOUCH_COLUMNS = range(10)
 
 _PARALLEL = 1e-9  # the sine below which two directions count as one
 _ROUND_OFF = 1e-13
@@ -33,7 +33,7 @@ def impulse_of(touch: Floats1, push: float, drag: float) -> tuple[float, float]:
 @inlined
 def _alone(touch: Floats1, vx: float, vy: float, grip: float) -> tuple[float, float]:
     push = normal_impulse(_rate(touch, vx, vy), touch[LEAST], 1.0)
-    return push, friction_impulse(slip(touch, vx, vy), 1.0, grip * touch[FRICTION] * push)
+    return push, friction_impulse(slip(touch, vx, vy), touch[SLIP_BEFORE], 1.0, grip * touch[FRICTION] * push)
 
 
 @inlined

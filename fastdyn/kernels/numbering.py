@@ -14,7 +14,7 @@ CURVE_BITS = 20  # for each axis
 
 
 @inlined
-def _root(parent: Int32s, node: int) -> int:
+def root_of(parent: NDArray[np.integer], node: int) -> int:
     while parent[node] != node:
         parent[node] = parent[parent[node]]
         node = parent[node]
@@ -27,7 +27,7 @@ def join_pieces(cells: Int32s, parent: Int32s) -> None:
     for cell in range(len(cells)):
         for corner in range(1, 4):
             if cells[cell, corner] >= 0:
-                one, other = _root(parent, cells[cell, 0]), _root(parent, cells[cell, corner])
+                one, other = root_of(parent, cells[cell, 0]), root_of(parent, cells[cell, corner])
                 parent[max(one, other)] = min(one, other)
     for node in range(len(parent)):
         parent[node] = parent[parent[node]]

@@ -21,7 +21,7 @@ from fastdyn.kernels.structs import Struct
 TOLERANCE = 5e-13  # of the energy scale
 STEP_CHANGE = 0.02  # from one step to the next
 STEP_RECOVERY = 0.005
-SCALING_LIMIT = 0.02
+SCALING_LIMIT = 0.05
 TRIAL_LIMIT = 8  # for each of the two searches
 
 _PREDICTING, _BY_STEP, _BY_SCALING, _GIVING_UP = range(4)

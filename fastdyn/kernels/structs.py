@@ -28,7 +28,9 @@ Floats2 = Annotated[NDArray[np.float64], np.float64, 2]
 Floats3 = Annotated[NDArray[np.float64], np.float64, 3]
 Ints1 = Annotated[NDArray[np.int64], np.int64, 1]
 Ints2 = Annotated[NDArray[np.int64], np.int64, 2]
+# Numba checks a signed index for wrap-around at every use
 Indices1 = Annotated[NDArray[np.uint32], np.uint32, 1]
+Indices2 = Annotated[NDArray[np.uint32], np.uint32, 2]
 Shorts1 = Annotated[NDArray[np.uint16], np.uint16, 1]
 Flags2 = Annotated[NDArray[np.uint8], np.uint8, 2]
 

@@ -148,6 +148,22 @@ class Mesh:
         scaled.points.flags.writeable = False
         return scaled
 
+    def repeated(self, offsets: Floats) -> "Mesh":
+        """A copy at each offset, one after another. A group holds its members in all copies."""
+
+        def tiled(numbers: Indices, count: int) -> Indices:
+            shifts = count * np.arange(len(offsets), dtype=np.int32).reshape(-1, *[1] * numbers.ndim)
+            return np.where(numbers < 0, -1, numbers + shifts).reshape(-1, *numbers.shape[1:])
+
+        nodes = len(self.points)
+        return Mesh(
+            (self.points[:, : self.dimension] + offsets[:, None]).reshape(-1, self.dimension),
+            tiled(self.cells, nodes),
+            node_groups={name: tiled(members, nodes) for name, members in self.node_groups.items()},
+            edge_groups={name: tiled(members, nodes) for name, members in self.edge_groups.items()},
+            cell_groups={name: tiled(members, len(self.cells)) for name, members in self.cell_groups.items()},
+        )
+
     def _find(self, group: str) -> dict[str, Indices]:
         """The groups of that name, by kind. Gmsh numbers each kind apart, so "edges:1" picks one."""
         group = unicodedata.normalize("NFC", str(group))

@@ -4,8 +4,21 @@ from fastdyn.model.amplitude import Amplitude
 from fastdyn.model.body import Body
 from fastdyn.model.case import Case
 from fastdyn.model.conditions import Load, Probe, Support
+from fastdyn.model.contact import Contact
 from fastdyn.model.material import Material
 from fastdyn.model.obstacle import Obstacle
 from fastdyn.model.schedule import Output, Time
 
-__all__ = ["Amplitude", "Body", "Case", "Load", "Material", "Obstacle", "Output", "Probe", "Support", "Time"]
+__all__ = [
+    "Amplitude",
+    "Body",
+    "Case",
+    "Contact",
+    "Load",
+    "Material",
+    "Obstacle",
+    "Output",
+    "Probe",
+    "Support",
+    "Time",
+]

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, PlainValidator, model_validator
 
+from fastdyn.limits import check_count
 from fastdyn.mesh import Mesh
 from fastdyn.mesh.arrays import Floats, Indices
 from fastdyn.mesh.geometry import describe_cell
+from fastdyn.model.copies import Copies
 from fastdyn.model.part import Part, at_key, problem
 from fastdyn.model.shapes import generate
 from fastdyn.model.values import GroupName, Name, Number, Positive, Vector, to_vector
@@ -56,7 +58,8 @@ InitialField = Annotated[tuple[float, ...] | Callable[[Floats], ArrayLike], Plai
 class Body(Part):
     """A meshed body.
 
-    `group` takes only those cells of `mesh`, and `scale` multiplies its coordinates: `region` is the result.
+    `group` takes only those cells of `mesh`, `scale` multiplies its coordinates and `copies` repeats it at
+    each of some offsets: `region` is the result.
     `velocity` and `displacement` are vectors, or functions from the (n, dimension) positions after
     `translate` to an array of that shape. `spin` is anticlockwise about the centre of mass, in radians per
     unit time. A bar's `thickness` is its cross-section, and may be given as `area`.
@@ -68,6 +71,7 @@ class Body(Part):
     group: GroupName | None = None
     scale: Annotated[Number, Field(ge=1e-15, le=1e15)] = 1.0
     translate: Vector | None = None
+    copies: Copies | None = None
     velocity: InitialField | None = None
     displacement: InitialField | None = None
     spin: Number = 0.0
@@ -88,14 +92,27 @@ class Body(Part):
         with at_key("group"):
             if self.group is not None and len(self.mesh.cells_of(self.group)) == 0:
                 raise problem(f"the group {self.group!r} is empty. Choose another.")
+        for index, offset in enumerate(self.copies or ()):
+            check_length(offset, self.mesh.dimension, "copies", index)
+        with at_key("copies"):
+            check_count(self.copy_count * len(self.original.cells), "cells", "Ask for fewer copies.")
         if isinstance(self.material, dict):
             self.cell_materials()
         return self
 
     @cached_property
-    def region(self) -> Mesh:
+    def original(self) -> Mesh:
+        """One copy."""
         mesh = self.mesh if self.group is None else self.mesh.part(self.group)
         return mesh if self.scale == 1.0 else mesh.scaled(self.scale)
+
+    @cached_property
+    def region(self) -> Mesh:
+        return self.original if self.copies is None else self.original.repeated(np.array(self.copies))
+
+    @property
+    def copy_count(self) -> int:
+        return 1 if self.copies is None else len(self.copies)
 
     def positions(self) -> Floats:
         """The (n, 2) positions of the nodes after `translate`."""

@@ -10,6 +10,7 @@ from fastdyn.mesh import Mesh
 from fastdyn.mesh.boundary import edge_keys
 from fastdyn.model.body import Body, check_length
 from fastdyn.model.conditions import Load, Probe, Support
+from fastdyn.model.contact import Contact
 from fastdyn.model.material import Material, require_poisson
 from fastdyn.model.obstacle import Obstacle
 from fastdyn.model.part import Part, at_key, problem
@@ -36,6 +37,7 @@ class Case(Part):
     obstacles: list[Obstacle] = Field(default_factory=list)
     supports: list[Support] = Field(default_factory=list)
     loads: list[Load] = Field(default_factory=list)
+    contact: Contact = Field(default_factory=Contact)
     probes: list[Probe] = Field(default_factory=list)
     time: Time
     output: Output = Field(default_factory=Output)
@@ -69,6 +71,7 @@ class Case(Part):
         self._check_against_analysis()
         self._check_names()
         self._check_attachments()
+        self._check_listed_bodies()
         return self
 
     def _check_bodies(self) -> None:
@@ -114,6 +117,25 @@ class Case(Part):
                     )
                     raise problem(message, section, index, "name")
                 owners[part.name] = f"{section}[{index}]"
+
+    def _check_listed_bodies(self) -> None:
+        taken = {part.name for parts in (self.bodies, self.obstacles, self.probes) for part in parts}
+        listed: set[frozenset[str]] = set()
+        for index, pair in enumerate(self.contact.pairs):
+            with at_key("contact", "pairs", index):
+                for name in pair.bodies:
+                    self.body_index(name)
+                if frozenset(pair.bodies) in listed:
+                    raise problem("this pair is listed twice; keep one.", "bodies")
+                if pair.label in taken:
+                    raise problem(
+                        f"{pair.label!r} already heads columns of the history; choose another.", "name"
+                    )
+            listed.add(frozenset(pair.bodies))
+            taken.add(pair.label)
+        with at_key("output", "body_columns"):
+            for name in self.output.body_columns if isinstance(self.output.body_columns, list) else ():
+                self.body_index(name)
 
     def _check_attachments(self) -> None:
         for section in ("supports", "loads", "probes"):

@@ -66,6 +66,8 @@ def fingerprint(case: Case) -> dict[str, str]:
     parts = _settings(case, "bodies", "materials", "time", "output")
     parts |= {f"materials.{name}": material for name, material in case.materials.items()}
     parts |= {f"time.{name}": value for name, value in _settings(case.time, "end").items()}
+    if case.output.body_columns is not None:
+        parts["output.body_columns"] = case.output.body_columns
     parts["bodies"] = [_body_settings(body) for body in case.bodies]
     meshes = {id(body.region): body.region for body in case.bodies}
     digests = {key: _digest([mesh.points, mesh.cells]) for key, mesh in meshes.items()}

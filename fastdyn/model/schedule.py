@@ -35,4 +35,5 @@ class Output(Part):
 
     frames: Annotated[Count, Field(le=1_000_000)] = 100
     history_rows: Annotated[PositiveCount, Field(le=100_000_000)] = 1000
+    body_columns: bool | list[str] | None = None
     configurational_forces: bool = False

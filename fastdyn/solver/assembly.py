@@ -1,6 +1,6 @@
 """All bodies of a case as one mesh, in the user's numbering."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +56,8 @@ def assemble(case: Case) -> Assembly:
     is_root = (root == np.arange(len(root), dtype=np.int32)) & (mass > 0)
     piece = (np.cumsum(is_root, dtype=np.int32) - 1)[root]
     body_of_piece = np.searchsorted(scene.first_node, np.flatnonzero(is_root), side="right") - 1
+    if len(body_of_piece) > len(case.bodies):
+        scene = replace(scene, cell_piece=piece[scene.cells[:, 0]])
     return Assembly(
         scene, sections, cell_section, mass, bound, piece, body_of_piece.astype(np.int64), boundary
     )

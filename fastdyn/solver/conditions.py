@@ -105,7 +105,7 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
     exposed = layout.on_surface(np.flatnonzero(assembly.boundary) if case.obstacles else np.zeros(0, int))
     clearance = np.full(size, np.inf)
     clearance[exposed] = -np.inf
-    watched = np.flatnonzero((clearance < 0) | (held_by != c.FREE).any(axis=1)).astype(np.int64)
+    watched = np.flatnonzero((clearance < 0) | (held_by != c.FREE).any(axis=1)).astype(np.uint32)
     obstacles = np.array([_obstacle_row(each) for each in case.obstacles]).reshape(-1, c.OBSTACLE_COLUMNS)
     extent = np.abs(assembly.scene.points[assembly.boundary]).max()
     room = len(exposed) * min(len(obstacles), TOUCHES_PER_NODE)
@@ -123,7 +123,6 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
         node_impulse=np.zeros((size, 2)),
         nodes=np.zeros(len(watched), np.int64),
         first_touch=np.zeros(len(watched) + 1, np.int64),
-        reactions=np.zeros((len(watched), 4)),
         touched=np.zeros(room, np.int64),
         touches=np.zeros((room, TOUCH_COLUMNS)),
     )
@@ -136,7 +135,7 @@ def _nodal_forces(load: Load, body: Body, node_mass: Floats) -> Iterator[tuple[I
     if load.force is not None and not np.isin(nodes, edges).all():
         # No edges to spread it over: cells take it as they take their weight, and lone nodes alike
         shares = node_mass[nodes] if load.group in mesh.cell_groups else np.ones(len(nodes))
-        yield nodes, np.outer(shares / shares.sum(), in_plane(load.force))
+        yield nodes, np.outer(shares / shares.sum(), body.copy_count * in_plane(load.force))
     elif mesh.dimension == 1:
         inward = np.where(np.isin(nodes, mesh.cells[:, 0]), 1.0, -1.0)
         if load.pressure is None:
@@ -151,7 +150,7 @@ def _nodal_forces(load: Load, body: Body, node_mass: Floats) -> Iterator[tuple[I
         elif load.traction is not None:
             forces = np.outer(body.thickness * lengths, load.traction)
         else:
-            forces = np.outer(lengths / lengths.sum(), in_plane(load.force))
+            forces = np.outer(lengths / lengths.sum(), body.copy_count * in_plane(load.force))
         yield edges[:, 0], forces / 2
         yield edges[:, 1], forces / 2
 

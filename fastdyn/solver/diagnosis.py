@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from fastdyn.kernels import loop
 from fastdyn.kernels.clock import CONSTANT_STEP, Clock
-from fastdyn.kernels.ledger import Ledger
+from fastdyn.kernels.system import System
 from fastdyn.model import Case
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.conditions import TOUCHES_PER_NODE
@@ -14,6 +14,8 @@ from fastdyn.solver.layout import Layout
 
 LINEAR_GRADIENT_LIMIT = 0.15  # a rotation of 6 degrees, which small-strain theory takes for 0.5 % of strain
 RESIDUAL_LIMIT = 0.1  # of the energy scale
+UNCONVERGED_SHARE = 0.01
+CONTACT_ERROR_LIMIT = 1e-3
 
 
 def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: Clock) -> str:
@@ -47,7 +49,14 @@ def energy_not_finite(time: float) -> str:
     return f"the energy overflowed at time {time:.9g}. Check the size and the units of velocities and loads."
 
 
-def doubts(ledger: Ledger, worst_residual: float) -> Iterator[str]:
+def doubts(system: System, worst_residual: float) -> Iterator[str]:
+    ledger, pairs = system.ledger, system.pairs
+    if pairs.unconverged > UNCONVERGED_SHARE * pairs.solves and pairs.worst_error > CONTACT_ERROR_LIMIT:
+        yield (
+            f"{pairs.unconverged:,} of {pairs.solves:,} contact solves did not converge, the worst by "
+            f"{pairs.worst_error:.1g} of its impulse. Check max_penetration. Less friction, or cells of more "
+            "alike mass on the two sides, converge faster."
+        )
     if (gradient := math.sqrt(ledger.linear_gradient)) > LINEAR_GRADIENT_LIMIT:
         yield (
             "a linear_elastic material rotates or strains too far for small-strain theory: its displacement "

@@ -25,7 +25,9 @@ def set_initial_state(case: Case, assembly: Assembly, layout: Layout) -> None:
             to_slots(displacement, layout.node_slot[own], solid.displacement[0])
             places = places + displacement
         if body.spin:
-            arms = places - assembly.mass[own] @ places / assembly.mass[own].sum()
+            mass = assembly.mass[own].reshape(body.copy_count, 1, -1)
+            each = places.reshape(body.copy_count, -1, 2)
+            arms = (each - mass @ each / mass.sum(axis=2, keepdims=True)).reshape(-1, 2)
             velocity += body.spin * arms[:, ::-1] * (-1.0, 1.0)
         to_slots(velocity, layout.node_slot[own], solid.velocity[0])
         _check_clear_of_obstacles(case, index, places)

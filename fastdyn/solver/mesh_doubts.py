@@ -15,8 +15,8 @@ TINY = 3.0  # times shorter a step than the others allow
 
 
 def mesh_doubts(case: Case, assembly: Assembly) -> Iterator[str]:
-    for body in {id(body.region): body for body in reversed(case.bodies)}.values():
-        mesh = body.region
+    for body in {id(body.original): body for body in reversed(case.bodies)}.values():
+        mesh = body.original
         if other := sorted(name for name, meant in mesh.analyses.items() if meant != case.analysis):
             meant = mesh.analyses[other[0]].replace("_", " ")
             yield (

@@ -20,6 +20,7 @@ class Scene:
     body_names: tuple[str, ...]
     first_node: Indices  # (bodies + 1,): body b has the nodes first_node[b]:first_node[b + 1]
     first_cell: Indices  # (bodies + 1,), likewise
+    cell_piece: Indices | None = None  # the connected piece of each cell, if some body has several
 
 
 @dataclass(frozen=True)

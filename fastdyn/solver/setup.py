@@ -12,8 +12,8 @@ from fastdyn.kernels.constraints import FREE
 from fastdyn.kernels.evaluation import compute_forces
 from fastdyn.kernels.history import History
 from fastdyn.kernels.ledger import Ledger
-from fastdyn.kernels.loop import System
 from fastdyn.kernels.step_control import StepControl
+from fastdyn.kernels.system import System
 from fastdyn.model import Case
 from fastdyn.solver import columns
 from fastdyn.solver.assembly import Assembly
@@ -21,6 +21,7 @@ from fastdyn.solver.conditions import AmplitudeList, constraints_of, in_plane, l
 from fastdyn.solver.fields import worst_cell
 from fastdyn.solver.initial_state import set_initial_state
 from fastdyn.solver.layout import Layout
+from fastdyn.solver.pairs import pairs_of
 from fastdyn.solver.stability import highest_frequency_squared
 
 MOST_STEPS = 1e15  # beyond this, a step no longer changes the time in float64
@@ -60,6 +61,7 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
         amplitudes=amplitudes.as_struct(),
         loads=loads,
         limits=limits,
+        pairs=pairs_of(case, assembly, layout, limits),
         ledger=Ledger(
             correction=0.25 if case.time.energy == "corrected" else 0.0,
             totals=np.zeros(s.SUM_COLUMNS),
@@ -103,11 +105,15 @@ def _history(case: Case, assembly: Assembly, layout: Layout) -> History:
         own = slice(scene.first_node[body], scene.first_node[body + 1])
         distance = np.hypot(*(scene.points[own] - in_plane(probe.at)).T)
         probes.append(layout.node_slot[own][np.where(assembly.mass[own] > 0, distance, np.inf).argmin()])
+    listed = {name: index for index, name in enumerate(columns.bodies_with_columns(case))}
     width = len(columns.all_columns(case))
     return History(
         rows=np.zeros((max(2, BUFFERED_VALUES // width), width)),
         interval=case.time.end / case.output.history_rows,
         end=case.time.end,
-        body_of_piece=assembly.body_of_piece,
+        pair_impulses=np.zeros((len(case.contact.pairs), 2)),
+        body_of_piece=np.array([listed.get(name, -1) for name in scene.body_names], np.int64)[
+            assembly.body_of_piece
+        ],
         probes=np.array(probes, np.int64),
     )

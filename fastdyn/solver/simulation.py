@@ -16,6 +16,7 @@ from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.columns import all_columns
 from fastdyn.solver.fields import cell_stresses, configurational_fields, point_fields
 from fastdyn.solver.layout import Layout, from_slots
+from fastdyn.solver.pairs import make_room
 from fastdyn.solver.result import Floats, Frame
 from fastdyn.solver.setup import prepare
 
@@ -54,7 +55,11 @@ class Simulation:
 
     def _advance(self, target: float, most_steps: int) -> None:
         start = time.perf_counter()
-        status = loop.advance(self.system, target, most_steps)
+        last = self.system.clock.steps + most_steps
+        while (
+            status := loop.advance(self.system, target, last - self.system.clock.steps)
+        ) == loop.OUT_OF_ROOM:
+            make_room(self.system.pairs)
         self.stepping_seconds += time.perf_counter() - start
         if status not in (loop.REACHED, loop.PAUSED):
             self.has_failed = True
@@ -124,6 +129,14 @@ class Simulation:
                 "steps_left_open": control.left_open,
                 "force_evaluations": control.trials,
                 "largest_relative_residual": control.worst_residual,
+            }
+        if (pairs := self.system.pairs).find_task:
+            statistics |= {
+                "contact_solves": pairs.solves,
+                "contact_iterations": pairs.iterations,
+                "most_contact_iterations": pairs.most_iterations,
+                "contact_solves_not_converged": pairs.unconverged,
+                "largest_contact_error": pairs.worst_error,
             }
         return statistics
 

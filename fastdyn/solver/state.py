@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.kernels.evaluation import compute_forces
+from fastdyn.kernels.pairs import storage as p
 from fastdyn.solver.layout import from_slots, to_slots
+from fastdyn.solver.pairs import hold_contacts
 from fastdyn.solver.simulation import Simulation
 from fastdyn.solver.springs import memory_places
 
@@ -25,6 +27,7 @@ _NUMBERS = {
     "control": "closed_by_step closed_by_scaling left_open trials worst_residual",
     "history": "next_time last_time",
     "limits": "impacts deepest",
+    "pairs": "solves iterations most_iterations unconverged worst_error",
 }
 _OWN_NUMBERS = ("stepping_seconds", "last_frame_time", "next_frame_time")
 _NODAL = ("displacement", "velocity", "force")
@@ -41,11 +44,17 @@ def capture(simulation: Simulation) -> State:
     solid, limits = system.solid, system.limits
     state = {f"{part}.{name}": np.array(getattr(owner, name)) for part, owner, name in _places(simulation)}
     state |= {name: from_slots(getattr(solid, name)[solid.source], layout.node_slot) for name in _NODAL}
+    previous = system.pairs.previous
     rows = layout.on_surface(layout.surface_nodes)
     node, obstacle = np.nonzero(limits.closed[rows])
     memory = [solid.memory[solid.source, places] for places in memory_places(solid, layout.cell_slot)]
     return state | {
         "internal_variables": np.concatenate([np.zeros(0), *memory]),
+        "pairs.built_at": system.pairs.neighbours.built_at,
+        "pairs.first": previous.first,
+        "pairs.segments": previous.ends[: previous.count, p.SEGMENT],
+        "pairs.impulses": previous.values[: previous.count, [p.PUSH, p.DRAG]],
+        "pairs.totals": system.history.pair_impulses,
         "surface_nodes": layout.surface_nodes,
         "contact_impulse": limits.node_impulse[rows],
         "closed_gaps": np.column_stack([layout.surface_nodes[node], obstacle]),
@@ -73,6 +82,14 @@ def restore(simulation: Simulation, state: State) -> None:
     limits.closed[layout.on_surface(state["closed_gaps"][:, 0]), state["closed_gaps"][:, 1]] = 1
     limits.obstacle_totals[:] = state["obstacle_totals"]
     system.amplitudes.over_step_before[:] = state["amplitudes"]
+
+    previous, count = system.pairs.previous, len(state["pairs.segments"])
+    hold_contacts(system.pairs, count)
+    previous.count, previous.first[:] = count, state["pairs.first"]
+    previous.ends[:count, p.SEGMENT] = state["pairs.segments"]
+    previous.values[:count, [p.PUSH, p.DRAG]] = state["pairs.impulses"]
+    system.pairs.neighbours.built_at[:] = state["pairs.built_at"]
+    system.history.pair_impulses[:] = state["pairs.totals"]
 
     end = simulation.case.time.end  # it may have been lowered
     system.history.next_time = min(system.history.next_time, end)

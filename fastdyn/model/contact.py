@@ -1,0 +1,34 @@
+"""How bodies touch each other."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from fastdyn.model.part import Part
+from fastdyn.model.values import Name, Number
+
+Friction = Annotated[Number, Field(ge=0)]
+Restitution = Annotated[Number, Field(ge=0, le=1)]
+
+
+class Pair(Part):
+    """Two bodies, or one twice, whose force goes in the history. What is left out is as in `Contact`."""
+
+    bodies: Annotated[list[str], Field(min_length=2, max_length=2)]
+    name: Name | None = None
+    friction: Friction | None = None
+    restitution: Restitution | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name or "-".join(self.bodies)
+
+
+class Contact(Part):
+    """Bodies, and the separate pieces of one body, touch each other unless `enabled` is false."""
+
+    friction: Friction = 0.0
+    restitution: Restitution = 0.0
+    self_contact: bool = False
+    enabled: bool = True
+    pairs: list[Pair] = Field(default_factory=list)
