@@ -73,7 +73,8 @@ def run_case_file(path: Path, options: argparse.Namespace) -> Path:
 def _contact_solves(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if not (solves := summary.get("contact_solves")):
         return []
-    sweeps = f"{summary['contact_iterations'] / solves:.1f} iterations each, at most {summary['most_contact_iterations']}"
+    mean, most = summary["contact_iterations"] / solves, summary["most_contact_iterations"]
+    sweeps = f"{mean:.1f} iterations each, at most {most}"
     return [
         (
             "contact solves",

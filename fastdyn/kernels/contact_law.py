@@ -13,9 +13,9 @@ def least_opening_rate(rate_before: float, restitution: float, allowance: float)
     A full rebound retraces its depth by symmetry and needs none, so it does exactly no work. A node that is
     already leaving may turn back at its own speed: to stop it short would push it along its way, adding energy.
     """
-    if rate_before > 0.0:
-        return -rate_before
-    return (1.0 - restitution) * allowance - restitution * rate_before
+    # A partial rebound on a concave obstacle leaves a ripple in the rate, and to clip that would creep
+    turning_back = rate_before > 0.0 and allowance * restitution == 0.0
+    return (1.0 - restitution) * allowance - (1.0 if turning_back else restitution) * rate_before
 
 
 @inlined

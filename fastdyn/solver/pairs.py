@@ -1,5 +1,7 @@
 """Contact between bodies as the kernels take it."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -61,7 +63,7 @@ def _outline(case: Case, assembly: Assembly, layout: Layout, active: bool) -> tu
 
     following = _indices(len(edges))
     following[np.argsort(edges[:, 1], kind="stable")] = np.argsort(edges[:, 0], kind="stable")
-    length = (
+    length: Any = (
         np.hypot(*(scene.points[edges[:, 1]] - scene.points[edges[:, 0]]).T) if case.dimension == 2 else sizes
     )
     outline = Outline(
@@ -71,7 +73,7 @@ def _outline(case: Case, assembly: Assembly, layout: Layout, active: bool) -> tu
         following=following,
         preceding=np.argsort(following).astype(np.uint32),
         piece=piece[order].astype(np.uint32),
-        depth=np.minimum(sizes / length, length) if case.dimension == 2 else sizes.copy(),
+        depth=np.array(np.minimum(sizes / length, length) if case.dimension == 2 else sizes, float),
         place=place[order],
         normal=np.column_stack([outward, np.zeros(len(edges))]),
         length=length,

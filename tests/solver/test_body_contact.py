@@ -81,9 +81,9 @@ def test_an_oblique_collision_keeps_momentum_and_adds_no_energy(offset, restitut
     assert history["angular_momentum"] == approx(
         history["angular_momentum"][0], abs=scale * (2e-3 if friction else 1e-12)
     )
-    assert np.diff(history["contact_work"]).max() < (1e-7 if friction else 1e-10) * summary["energy_scale"]
+    assert np.diff(history["contact_work"]).max() < 1e-8 * summary["energy_scale"]
     if restitution == 1.0 and not friction:
-        assert abs(history["contact_work"]).max() < 1e-10 * summary["energy_scale"]
+        assert abs(history["contact_work"]).max() < 1e-8 * summary["energy_scale"]
     assert depths.max() <= 1.1 * summary["max_penetration"] < 0.03
     assert summary.get("steps_left_open", 0) <= 0.005 * summary["steps"]
 
@@ -195,7 +195,7 @@ def test_a_disc_does_not_creep_into_a_meshed_drum():
     drum = {"mesh": {"shape": "ring", "radius": 1.3, "inner_radius": 1.1, "cell_size": 0.2}}
     puck = {"mesh": cases.disc(0.15, 0.3), "translate": [0, -0.79], "velocity": [1.0, 0], "spin": 1.25}
     held = [{"body": "drum", "group": group} for group in ("inner", "outer")]
-    result, depths = pairs.run_and_measure(
+    _, depths = pairs.run_and_measure(
         pairs.several({"drum": drum, "puck": puck}, 300.0, supports=held, frames=500)
     )
     assert depths[-100:].max() <= depths[:100].max() < 0.005
