@@ -26,6 +26,8 @@ from fastdyn.solver.simulation import Simulation
 from fastdyn.solver.state import restore
 from fastdyn.solver.threads import thread_count, threads_for
 
+MUCH_ADDED_MASS = 0.05
+
 
 def run(
     case: Case,
@@ -85,13 +87,13 @@ def _checkpoint_of(case: Case, out: Path) -> Checkpoint | None:
     return checkpoint
 
 
-def check(case: Case) -> dict[str, Any]:
+def check(case: Case, threads: int | None = None) -> dict[str, Any]:
     """Set a case up without running it, and give its sizes."""
     with ExitStack() as stack:
-        simulation, _ = _set_up(case, None, stack)
+        simulation, _ = _set_up(case, threads, stack)
     statistics, step = simulation.statistics(), simulation.system.clock.nominal_step
     return {
-        **{key: statistics[key] for key in ("nodes", "elements", "mass")},
+        **{key: statistics[key] for key in ("nodes", "elements", "mass", "added_mass")},
         "stable_step": simulation.stable_step,
         "step": step,
         "steps": math.ceil(case.time.end / step - 1e-6),
@@ -107,7 +109,11 @@ def _set_up(case: Case, threads: int | None, stack: ExitStack) -> tuple[Simulati
         warnings.warn(doubt, FastdynWarning, stacklevel=3)
     layout = lay_out(assembly, surface_of(case, assembly), copies=2 if case.time.step == "energy" else 1)
     stack.enter_context(threads_for(layout.solid, threads))
-    return Simulation(case, assembly, layout), threads
+    simulation = Simulation(case, assembly, layout)
+    if (share := simulation.added_mass / (assembly.mass.sum() - simulation.added_mass)) > MUCH_ADDED_MASS:
+        message = f"mass scaling adds {share:.0%} to the mass, and to the weight. Lower time.minimum_step."
+        warnings.warn(message, FastdynWarning, stacklevel=3)
+    return simulation, threads
 
 
 @contextmanager

@@ -22,7 +22,7 @@ def box(discs, steps, frames=0):
     case = fastdyn.Case(
         analysis="plane_strain",
         gravity=[0.0, -1.0],
-        materials={"rubber": {"model": "neo_hookean", "young": 1500.0, "poisson": 0.3, "density": 1.0}},
+        materials={"rubber": {"model": "neo_hookean", "young": 6000.0, "poisson": 0.3, "density": 1.0}},
         bodies=[
             {"name": "discs", "mesh": disc, "material": "rubber", "translate": [0.52, 0.5], "copies": packing}
         ],

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from fastdyn.cli.report import print_table
+from fastdyn.cli.report import added_mass, print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +23,7 @@ def execute(arguments: argparse.Namespace) -> None:
             ("nodes", f"{figures['nodes']:,}"),
             ("elements", f"{figures['elements']:,}"),
             ("mass", f"{figures['mass']:.10g}"),
+            *added_mass(figures),
             ("stable step", f"{figures['stable_step']:.6g}"),
             ("first step", f"{figures['step']:.6g}"),
             ("steps", f"about {figures['steps']:,}"),

@@ -26,3 +26,9 @@ def duration(seconds: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def added_mass(figures: dict[str, float]) -> list[tuple[str, str]]:
+    """A row for a table, if mass was added."""
+    added = figures["added_mass"]
+    return [("added mass", f"{added:.4g} ({added / (figures['mass'] - added):.2%})")] if added else []

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fastdyn.cli.report import counted, duration, print_table
+from fastdyn.cli.report import added_mass, counted, duration, print_table
 from fastdyn.errors import RunError
 
 if TYPE_CHECKING:
@@ -96,6 +96,7 @@ def _print_summary(result: "Result", out: Path) -> None:
                 f"{duration(summary['stepping_seconds'])} on {counted(summary['threads'], 'thread')}",
             ),
             ("step size", f"{summary['smallest_step']:.4g} to {summary['largest_step']:.4g}"),
+            *added_mass(summary),
             ("impacts", f"{summary['impacts']:,}"),
             ("deepest penetration", f"{summary['max_penetration']:.3g}"),
             *_contact_solves(summary),

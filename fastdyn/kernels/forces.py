@@ -6,10 +6,12 @@ from functools import cache
 from fastdyn.kernels import solid as s
 from fastdyn.kernels.compiling import inlined
 from fastdyn.kernels.elements import Element, Several
-from fastdyn.kernels.lanes import WIDTH, Lanes, larger, largest, smaller, smallest, spread, store, total
+from fastdyn.kernels.lanes import WIDTH, Lanes, larger, largest, prefetch, smaller, smallest, spread, store, total
 from fastdyn.kernels.materials import Law, dilation, distortion
 from fastdyn.kernels.solid import Solid
 from fastdyn.kernels.structs import Ints1
+
+_NODES_IN_CACHE = 20_000
 
 
 @inlined
@@ -43,11 +45,23 @@ def _record(solid: Solid, block: Ints1, group: int, first_row: int, values: Seve
         store(solid.fields, (first_row + row) * slots + slot, values[row])
 
 
+@inlined
+def _fetch_nodes(solid: Solid, node: int) -> None:
+    """The elements compute while the memory delivers the next patch's nodes."""
+    at = 2 * (solid.source * solid.mass.size + node)
+    for line in (at, at + WIDTH):
+        prefetch(solid.displacement, line)
+        prefetch(solid.velocity, line)
+        prefetch(solid.force, line)
+    prefetch(solid.inverse_mass, node)
+
+
 @cache
 def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
     """The task that adds one block's forces to its patch or, if FIELDS are wanted, records its stresses."""
     _, corner_count, geometry_size, points, gather, gradient, add_stress, scatter = element
     _, stress_of, stiffening, small_strain, viscous = law
+    nodes_per_group = WIDTH // 2 if corner_count == 3 else WIDTH
 
     def kernel(solid: Solid, block: int) -> None:
         row, wanted = solid.blocks[block], solid.wanted
@@ -63,9 +77,13 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
         corners_at, geometry_at = row[s.CORNERS_AT], row[s.GEOMETRY_AT]
         memory_at, memory_size = row[s.MEMORY_AT], row[s.MEMORY_SIZE] // points * WIDTH
 
+        fetching = solid.mass.size > _NODES_IN_CACHE
+
         zero = spread(0.0)
         energy = dissipation = most_distortion = least_dilation = most_dilation = not_finite = zero
         for group in range(row[s.GROUPS]):
+            if fetching:
+                _fetch_nodes(solid, row[s.NODES_AHEAD] + group * nodes_per_group)
             modes = gather(displacement, first, corners, corners_at)
             resultants = (zero, zero, zero, zero, zero, zero)
             cauchy: Several = (zero, zero, zero, zero, zero)

@@ -49,6 +49,10 @@ def _spread(builder: Any, value: Any) -> Any:
     return _shuffle(builder, one, one, [0] * WIDTH)
 
 
+def _intrinsic(builder: Any, name: str) -> Any:
+    return cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), name)
+
+
 def _operand(given: Any) -> Any:
     return _LANES if given == _LANES else types.float64
 
@@ -107,11 +111,7 @@ def spread(_: Any, value: Any) -> Any:
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    def build(builder: Any, lanes: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f64"), [lanes])
-
-    return _lanewise(build, value)
+    return _lanewise(lambda builder, lanes: builder.call(_intrinsic(builder, "llvm.sqrt.v8f64"), [lanes]), value)
 
 
 @intrinsic
@@ -185,11 +185,12 @@ def _join_xy(builder: Any, x: Any, y: Any, first: int, count: int) -> Any:
 
 def _indexed_pairs(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     array, first, nodes, at = arguments[:4]
-    base = _pair(context, builder, signature.args[0], array, first)
+    base = _pair(context, builder, signature.args[0], array, first, _DOUBLE)
     short = ir.IntType(16)
     entries = _entry(context, builder, signature.args[2], nodes, at, short)
     numbers = [builder.load(builder.gep(entries, [_WORD(lane)])) for lane in range(WIDTH)]
-    return [builder.gep(base, [builder.zext(number, _WORD)]) for number in numbers]
+    places = [builder.gep(base, [builder.zext(number, _WORD)]) for number in numbers]
+    return [builder.bitcast(place, _PAIR.as_pointer()) for place in places]
 
 
 @intrinsic
@@ -210,6 +211,19 @@ def store(_: Any, array: Any, at: Any, value: Any) -> Any:
         )
 
     return types.void(array, types.int64, _LANES), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start to bring an entry's cache line near. One past the end of the array does no harm."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        place = _entry(context, builder, array, arguments[0], arguments[1], ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, _INDEX(0), _INDEX(2), _INDEX(1)])  # for reading, to level 2, as data
+
+    return types.void(array, types.int64), generate
 
 
 @intrinsic
@@ -237,7 +251,7 @@ def store_xy(_: Any, array: Any, node: Any, x: Any, y: Any) -> Any:
 
 @intrinsic
 def gather_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any) -> Any:
-    """The x and y of the nodes `first + nodes[at:at + 8]`, where `nodes` is uint16."""
+    """The x and y of the nodes `first + nodes[at:at + 8] / 2`. They are uint16, and doubled to save a shift."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         parts = [
@@ -256,8 +270,14 @@ def scatter_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any, x: Any, y: A
     """Add to the nodes that `gather_xy` reads, one lane after another, so a node may come twice."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        # Even and odd lanes apart: that interleaves within each 128 bits, which costs least
+        halves = [
+            _shuffle(builder, arguments[4], arguments[5], [odd + lane + WIDTH * axis for lane in range(0, WIDTH, 2) for axis in (0, 1)])
+            for odd in (0, 1)
+        ]
+        halves = [builder.call(_intrinsic(builder, "llvm.arithmetic.fence.v8f64"), [half]) for half in halves]
         for lane, pair in enumerate(_indexed_pairs(context, builder, signature, arguments)):
-            share = _join_xy(builder, arguments[4], arguments[5], lane, 1)
+            share = _shuffle(builder, halves[lane % 2], halves[lane % 2], (lane - lane % 2, lane - lane % 2 + 1))
             builder.store(builder.fadd(builder.load(pair, align=8), share), pair, align=8)
 
     return types.void(array, types.int64, nodes, types.int64, _LANES, _LANES), generate

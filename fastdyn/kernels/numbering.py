@@ -101,7 +101,7 @@ def connect(
                 at = blocks[block, s.CORNERS_AT] + (index - lane) * corner_count + lane
                 for corner in range(corner_count):
                     if index >= count:  # padding has all its corners on one node, and so no strain
-                        corners[at + corner * WIDTH] = lane
+                        corners[at + corner * WIDTH] = 2 * lane
                         continue
                     node = cells[first + index, corner]
                     if local[node] < row[s.START]:
@@ -112,4 +112,4 @@ def connect(
                             masters[row[s.FIRST_MASTER] + next_ghost - row[s.STOP]] = slot[node]
                             local[node] = next_ghost
                             next_ghost += 1
-                    corners[at + corner * WIDTH] = local[node] - row[s.START]
+                    corners[at + corner * WIDTH] = 2 * (local[node] - row[s.START])

@@ -18,7 +18,8 @@ START, STOP, PIECE, GHOST_STOP, FIRST_MASTER, FIRST_BLOCK, BLOCK_STOP, SPAN_COLU
 
 # Columns of `blocks`. A group is eight elements; the "_AT" columns are offsets into flat arrays.
 KERNEL, SECTION, SPAN, GROUPS, SLOT_AT, CORNERS_AT, GEOMETRY_AT = range(7)
-MEMORY_AT, MEMORY_SIZE, CHANNEL, BLOCK_COLUMNS = range(7, 11)  # the size is for one element
+MEMORY_AT, MEMORY_SIZE, CHANNEL = range(7, 10)  # the size is for one element
+NODES_AHEAD, BLOCK_COLUMNS = range(10, 12)  # the first of the next patch's nodes that this block fetches
 
 # Columns of `springs`, which describes viscoelastic materials. GAIN and LOSS depend on the step.
 COMPLIANCE, STORAGE, LATERAL, TIME, MEMORY_ROW, GAIN, LOSS, SPRING_COLUMNS = range(8)
@@ -88,7 +89,7 @@ class Solid(Struct):
 
     # Elements
     blocks: Ints2
-    corners: Shorts1  # counted from the patch's first node
+    corners: Shorts1  # counted from the patch's first node, and doubled
     geometry: Floats1
     sections: Floats2  # the constants of each material, times the body's thickness
     block_share: Floats1  # the most that a block can contribute to the highest frequency squared

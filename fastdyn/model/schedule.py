@@ -26,6 +26,7 @@ class Time(Part):
     end: Positive
     step: Annotated[Literal["cfl", "energy", "fixed"] | float, PlainValidator(_to_step)] = "cfl"
     courant: Annotated[Number, Field(gt=0, le=1)] = 0.9
+    minimum_step: Annotated[Number, Field(gt=1e-100, lt=1e100)] | None = None
     energy: Annotated[Literal["corrected", "trapezoid"], AnyCase] = "corrected"
     velocity_scaling: bool = True
 

@@ -21,7 +21,7 @@ from fastdyn.solver.result import Indices
 Ints = NDArray[np.int64]
 
 # None of these depends on the number of threads, and so no result does.
-PATCH_CELLS = (512, 4096)  # small meshes get small patches, to have enough for the threads
+PATCH_CELLS = (512, 2048)  # small meshes get small patches, to have enough for the threads
 PATCHES_WANTED = 16
 BLOCK_CELLS = 256
 BORDER_SPAN_NODES = 1024
@@ -170,6 +170,10 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
     first_block = np.searchsorted(first_of_block, first_of_patch)
     patches[:, s.FIRST_BLOCK], patches[:, s.BLOCK_STOP] = first_block[:-1], first_block[1:]
     blocks[:, s.SPAN] = np.repeat(np.arange(patch_count), np.diff(first_block))
+
+    patch = blocks[:, s.SPAN]
+    share = (first_of_block[:-1] - first_of_patch[patch]) / np.diff(first_of_patch)[patch]
+    blocks[:, s.NODES_AHEAD] = spans[patch + 1, s.START] + share * (spans[patch + 1, s.STOP] - spans[patch + 1, s.START])
 
     slots = blocks[:, s.GROUPS] * WIDTH
     first_master = _offsets(patches[:, s.GHOST_STOP] - patches[:, s.STOP])

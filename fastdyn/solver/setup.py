@@ -21,6 +21,7 @@ from fastdyn.solver.conditions import AmplitudeList, constraints_of, in_plane, l
 from fastdyn.solver.fields import worst_cell
 from fastdyn.solver.initial_state import set_initial_state
 from fastdyn.solver.layout import Layout
+from fastdyn.solver.mass_scaling import slow_down_to
 from fastdyn.solver.pairs import pairs_of
 from fastdyn.solver.stability import highest_frequency_squared
 
@@ -34,12 +35,17 @@ _RULES: dict[str | float, int] = {"cfl": FOLLOWS_LIMIT, "energy": CLOSES_ENERGY}
 class Prepared:
     system: System
     stable_step: float  # of the undeformed mesh
+    added_mass: float
 
 
 def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
     solid, amplitudes = layout.solid, AmplitudeList()
     limits = constraints_of(case, assembly, layout, amplitudes)
     frequency_squared = highest_frequency_squared(solid, assembly)
+    true_mass = assembly.mass.sum()
+    if case.time.minimum_step is not None:
+        wanted = (2.0 * case.time.courant / case.time.minimum_step) ** 2
+        frequency_squared = slow_down_to(wanted, frequency_squared, assembly, layout)
     solid.block_share = np.minimum(1.0, solid.block_share / frequency_squared)
     stable_step = 2.0 / math.sqrt(frequency_squared)
 
@@ -74,7 +80,7 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
         clock=_clock(case, assembly, stable_step, stiffening),
         control=StepControl(floor=STEP_FLOOR) if case.time.velocity_scaling else StepControl(may_scale=0),
     )
-    return Prepared(system, stable_step)
+    return Prepared(system, stable_step, float(assembly.mass.sum() - true_mass))
 
 
 def _clock(case: Case, assembly: Assembly, stable_step: float, stiffening: float) -> Clock:

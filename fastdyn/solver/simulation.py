@@ -29,7 +29,7 @@ class Simulation:
     def __init__(self, case: Case, assembly: Assembly, layout: Layout) -> None:
         self.case, self.assembly, self.layout = case, assembly, layout
         prepared = prepare(case, assembly, layout)
-        self.system, self.stable_step = prepared.system, prepared.stable_step
+        self.system, self.stable_step, self.added_mass = prepared.system, prepared.stable_step, prepared.added_mass
         columns = all_columns(case)
         self.columns = [name for name, applies in columns if applies]
         self._kept = [index for index, (_, applies) in enumerate(columns) if applies]
@@ -146,6 +146,7 @@ class Simulation:
             "nodes": int(np.count_nonzero(self.assembly.mass)),
             "elements": len(self.assembly.scene.cells),
             "mass": float(self.assembly.mass.sum()),
+            "added_mass": self.added_mass,
             **self.step_statistics(),
             "impacts": limits.impacts,
             "max_penetration": limits.deepest,

@@ -9,6 +9,7 @@ from pytest import approx
 import fastdyn
 from fastdyn.kernels.solid import SMALLEST_VOLUME_RATIO
 from fastdyn.running import check
+from fastdyn.solver import stability
 
 
 def test_a_uniform_bar_may_take_the_transit_time_of_a_cell():
@@ -59,3 +60,46 @@ def test_the_cfl_step_follows_a_landing_that_a_fixed_step_does_not_survive():
     assert steps.min() < 0.6 * steps[0]
     assert steps[-1] > 1.1 * steps.min()
     assert abs(result.history["energy_residual"]).max() < 0.01 * result.summary["energy_scale"]
+
+
+def graded(element):
+    grid = cases.meshed(cases.rectangle(1, 1, 14, 14, element))
+    return fastdyn.Mesh(grid.points**2, grid.cells)
+
+
+MESHES = {
+    "regular quads": cases.rectangle(1, 1, 16, 16),
+    "regular triangles": cases.rectangle(2, 1, 16, 12, "triangle"),
+    "graded quads": graded("quad"),
+    "graded triangles": graded("triangle"),
+    "distorted": cases.distorted("mixed", side=16, amount=0.3),
+    "disc": cases.disc(0.15),
+}
+
+
+@pytest.mark.parametrize("mesh", MESHES)
+@pytest.mark.parametrize("poisson", [0.0, 0.3, 0.49])
+@pytest.mark.parametrize("passes", [0, stability.ELEMENT_PASSES], ids=["as if huge", "small"])
+def test_the_limit_at_rest_is_safe_and_sharp(mesh, poisson, passes, monkeypatch):
+    monkeypatch.setattr(stability, "ELEMENT_PASSES", passes)
+    probe = Probe(cases.one_body(MESHES[mesh], cases.material(poisson=poisson), 1.0))
+    rest = np.zeros_like(probe.points)
+    assert 0.95 < probe.estimated_limit(rest) / probe.true_limit(rest) <= 1 + 1e-9
+
+
+@pytest.mark.filterwarnings("ignore:a few tiny cells")
+def test_mass_scaling_reaches_its_step_with_little_mass():
+    grid = cases.meshed(cases.rectangle(1, 1, 100, 4))
+    sliver = fastdyn.Mesh(np.where(np.isclose(grid.points, [0.01, 9]), 5e-4, grid.points), grid.cells)
+    case = cases.one_body(sliver, cases.material(), 5.0, body={"velocity": [0, -0.01]}, obstacles=[cases.FLOOR])
+    natural = check(case)["step"]
+    assert check(case.replace(time={"end": 5, "minimum_step": 0.99 * natural}))["added_mass"] == 0
+    result = fastdyn.run(case.replace(time={"end": 5, "minimum_step": 4 * natural}))
+    summary = result.summary
+    assert 4 * natural <= summary["smallest_step"] < 4.5 * natural
+    assert 0 < summary["added_mass"] < 0.02
+    assert summary["mass"] == approx(1 + summary["added_mass"])
+    assert result.history["momentum_y"][0] == approx(-0.01 * summary["mass"])
+    assert abs(result.history["energy_residual"]).max() < 1e-12 * summary["energy_scale"]
+    with pytest.warns(fastdyn.FastdynWarning, match="mass scaling adds"):
+        check(case.replace(time={"end": 5, "minimum_step": 40 * natural}))

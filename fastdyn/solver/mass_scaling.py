@@ -1,0 +1,33 @@
+"""Mass added to the cells that limit the step."""
+
+import numpy as np
+
+from fastdyn.kernels.geometry import lump
+from fastdyn.solver.assembly import Assembly
+from fastdyn.solver.layout import Layout, to_slots
+from fastdyn.solver.stability import highest_frequency_squared
+
+_GUESSES = 4
+_OVERSHOOT = 0.99
+
+
+def slow_down_to(wanted: float, highest: float, assembly: Assembly, layout: Layout) -> float:
+    """Make cells denser until the squared frequency, now `highest`, is at most `wanted`, and return it.
+
+    A cap of `wanted` on every cell's own bound is sure to do, but those bounds are loose and that adds too much.
+    So the cap starts higher by the looseness of the worst, and comes down only as far as it must.
+    """
+    scene, solid, bounds = assembly.scene, layout.solid, assembly.frequency_bound.copy()
+    density = np.array([section.density for section in assembly.sections])[assembly.cell_section]
+    cap, guesses = float(bounds.max()), 0
+    while highest > wanted:
+        guesses += 1
+        cap = max(wanted, _OVERSHOOT * cap * wanted / highest) if guesses <= _GUESSES else wanted
+        assembly.mass[:] = 0.0
+        lump(scene.points, scene.cells, density * np.maximum(1.0, bounds / cap), assembly.mass, np.empty_like(bounds))
+        np.minimum(bounds, cap, out=assembly.frequency_bound)
+        np.minimum(solid.block_share, cap, out=solid.block_share)
+        to_slots(assembly.mass, layout.node_slot, solid.mass)
+        np.divide(1.0, solid.mass, out=solid.inverse_mass, where=solid.mass > 0)
+        highest = highest_frequency_squared(solid, assembly)
+    return highest

@@ -1,0 +1,56 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+CASE = """
+import fastdyn
+case = fastdyn.Case(
+    analysis="plane_strain",
+    materials={"m": {"model": "linear_elastic", "young": 1, "poisson": 0.3, "density": 1}},
+    bodies=[{"name": "b", "material": "m", "mesh": {"shape": "rectangle", "size": [1, 1], "cells": [60, 60]},
+             "velocity": [0, -0.01]}],
+    obstacles=[{"name": "floor", "shape": "plane", "point": [0, 0], "normal": [0, 1]}],
+    time={"end": 0.2},
+)
+"""
+
+
+def python(code, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=400, env=os.environ | environment
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+def test_help_does_not_import_numba():
+    code = "import sys, fastdyn.cli\ntry: fastdyn.cli.main(['--help'])\nexcept SystemExit: print('numba' in sys.modules)"
+    assert python(code)[-1] == "False"
+
+
+def test_a_second_run_compiles_nothing():
+    code = CASE + "stages = set(); fastdyn.run(case, progress=lambda stage, _: stages.add(stage)); print(stages)"
+    python(code)
+    assert "compiling" not in str(python(code))
+
+
+def test_kernels_compile_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "file").touch()
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "file/folder"))
+    code = "import fastdyn; print(fastdyn.hausdorff_distance([0, 1], [0, 0], [0, 1], [2, 2]))"
+    assert python(code, **nowhere) == ["2.0"]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_workers_run_after_a_threaded_run_in_the_parent():
+    code = """
+import multiprocessing
+def work(_):
+    return fastdyn.run(case, threads=2).history["strain_energy"][-1]
+first = work(0)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(first > 0, pool.map_async(work, range(2)).get(120) == [first, first])
+"""
+    assert python(CASE + code) == ["True", "True"]
