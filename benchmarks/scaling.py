@@ -26,9 +26,17 @@ def memory_floor():
 
 def main():
     blocks = [cases.landing(cases.square(int(side)), steps=max(40, 2e7 / side**2), rows=2) for side in SIDES]
-    rounds = [[[cases.nanoseconds(case, threads, 1) for case in blocks] for threads in (1, 2)] for _ in range(2)]
+    rounds = [
+        [[cases.nanoseconds(case, threads, 1) for case in blocks] for threads in (1, 2)] for _ in range(2)
+    ]
     costs, floor = np.min(rounds, axis=0), memory_floor()
-    print(SIDES**2, *costs.round(2), f"floor {floor:.2f}", f"1e7 over 1e6: {costs[:, -1] / costs[:, -2]}", sep="\n")
+    print(
+        SIDES**2,
+        *costs.round(2),
+        f"floor {floor:.2f}",
+        f"1e7 over 1e6: {costs[:, -1] / costs[:, -2]}",
+        sep="\n",
+    )
     figure, axes = plt.subplots(figsize=(6, 3.8), layout="constrained")
     for cost, label in zip(costs, ("1 thread", "2 threads"), strict=True):
         axes.semilogx(SIDES**2, cost, "o-", label=label)

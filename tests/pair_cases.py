@@ -55,7 +55,10 @@ def two_cylinders(upper_cell, lower_cell):
         200.0,
         solid=cases.material(),
         loads=[load],
-        supports=[{"body": "lower", "group": "flat"}, {"body": "upper", "group": "flat", "components": ["x"]}],
+        supports=[
+            {"body": "lower", "group": "flat"},
+            {"body": "upper", "group": "flat", "components": ["x"]},
+        ],
         frames=4,
     )
 

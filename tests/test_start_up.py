@@ -19,7 +19,11 @@ case = fastdyn.Case(
 
 def python(code, **environment):
     done = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, timeout=400, env=os.environ | environment
+        [sys.executable, "-c", code],
+        capture_output=True,
+        text=True,
+        timeout=400,
+        env=os.environ | environment,
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.split()
@@ -31,7 +35,9 @@ def test_help_does_not_import_numba():
 
 
 def test_a_second_run_compiles_nothing():
-    code = CASE + "stages = set(); fastdyn.run(case, progress=lambda stage, _: stages.add(stage)); print(stages)"
+    code = (
+        CASE + "stages = set(); fastdyn.run(case, progress=lambda stage, _: stages.add(stage)); print(stages)"
+    )
     python(code)
     assert "compiling" not in str(python(code))
 

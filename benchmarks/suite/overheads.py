@@ -46,7 +46,10 @@ def shuffled_gmsh_mesh(element, cells=500_000):
 
     gmsh.initialize(interruptible=False)
     gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.model.occ.cut([(2, gmsh.model.occ.addRectangle(0, 0, 0, 1, 1))], [(2, gmsh.model.occ.addDisk(0.4, 0.5, 0, 0.2, 0.2))])
+    gmsh.model.occ.cut(
+        [(2, gmsh.model.occ.addRectangle(0, 0, 0, 1, 1))],
+        [(2, gmsh.model.occ.addDisk(0.4, 0.5, 0, 0.2, 0.2))],
+    )
     gmsh.model.occ.synchronize()
     # Meshed coarsely and refined once, which takes Gmsh seconds and not minutes
     gmsh.option.setNumber("Mesh.MeshSizeMax", 2 * ((0.9 if element == "quad" else 2.0) / cells) ** 0.5)
@@ -66,7 +69,9 @@ def shuffled_gmsh_mesh(element, cells=500_000):
 
 def in_a_new_process(code, **environment):
     folder = Path(__file__).parents[1]
-    return float(subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=os.environ | environment))
+    return float(
+        subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=os.environ | environment)
+    )
 
 
 PEAK_BYTES = """
@@ -90,7 +95,9 @@ fastdyn.run(fastdyn.load_case(pathlib.Path(fastdyn.__file__).parent / "examples/
 
 class Overheads:
     def track_bar_of_100_times_faster_than_numpy(self):
-        bar = cases.landing({"shape": "bar", "length": 1.0, "cells": 100}, steps=500_000).replace(gravity=[-1e-3])
+        bar = cases.landing({"shape": "bar", "length": 1.0, "cells": 100}, steps=500_000).replace(
+            gravity=[-1e-3]
+        )
         rounds = [(numpy_bar_seconds(), cases.nanoseconds(bar, repeats=1) * 100e-9) for _ in range(5)]
         theirs, ours = np.min(rounds, axis=0)
         return theirs / ours
@@ -104,7 +111,9 @@ class Overheads:
         return min(seconds) / (cases.nanoseconds(case) * 1e-3)
 
     def track_bytes_for_each_added_quad(self):
-        _, small, large = (in_a_new_process(PEAK_BYTES.format(side=side, step="cfl")) for side in (8, 700, 1400))
+        _, small, large = (
+            in_a_new_process(PEAK_BYTES.format(side=side, step="cfl")) for side in (8, 700, 1400)
+        )
         return (large - small) / (1400**2 - 700**2)
 
     track_bar_of_100_times_faster_than_numpy.unit = "ratio"

@@ -15,7 +15,17 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from fastdyn.kernels.compiling import inlined
-from fastdyn.kernels.lanes import WIDTH, Lanes, gather_xy, load, scatter_xy, spread
+from fastdyn.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    gather_xy,
+    last_lane,
+    load,
+    next_lanes,
+    previous_lanes,
+    scatter_xy,
+    spread,
+)
 from fastdyn.kernels.structs import Floats1, Floats3, Shorts1
 
 Several = tuple[Lanes, ...]
@@ -57,9 +67,9 @@ def _on_axes(stress: Several, tangents: Several) -> Several:
 
 @inlined
 def _gather_bar(field: Floats3, first: int, corners: Shorts1, at: int) -> Several:
+    """A block of bars is a chain: each ends where the next begins."""
     x0, _ = gather_xy(field, first, corners, at)
-    x1, _ = gather_xy(field, first, corners, at + WIDTH)
-    return (x1 - x0,)
+    return (next_lanes(x0, field.flat[2 * first + corners[at + 2 * WIDTH - 1]]) - x0,)
 
 
 @inlined
@@ -75,9 +85,8 @@ def _add_bar_stress(resultants: Several, stress: Several, tangents: Several, poi
 
 @inlined
 def _scatter_bar(force: Floats3, first: int, corners: Shorts1, at: int, resultants: Several) -> None:
-    zero = spread(0.0)
-    scatter_xy(force, first, corners, at, resultants[0], zero)
-    scatter_xy(force, first, corners, at + WIDTH, -resultants[0], zero)
+    scatter_xy(force, first, corners, at, resultants[0] - previous_lanes(0.0, resultants[0]), spread(0.0))
+    force.flat[2 * first + corners[at + 2 * WIDTH - 1]] -= last_lane(resultants[0])
 
 
 @inlined

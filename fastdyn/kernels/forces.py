@@ -6,7 +6,18 @@ from functools import cache
 from fastdyn.kernels import solid as s
 from fastdyn.kernels.compiling import inlined
 from fastdyn.kernels.elements import Element, Several
-from fastdyn.kernels.lanes import WIDTH, Lanes, larger, largest, prefetch, smaller, smallest, spread, store, total
+from fastdyn.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    larger,
+    largest,
+    prefetch,
+    smaller,
+    smallest,
+    spread,
+    store,
+    total,
+)
 from fastdyn.kernels.materials import Law, dilation, distortion
 from fastdyn.kernels.solid import Solid
 from fastdyn.kernels.structs import Ints1
@@ -46,14 +57,23 @@ def _record(solid: Solid, block: Ints1, group: int, first_row: int, values: Seve
 
 
 @inlined
-def _fetch_nodes(solid: Solid, node: int) -> None:
-    """The elements compute while the memory delivers the next patch's nodes."""
-    at = 2 * (solid.source * solid.mass.size + node)
+def _fetch_state(solid: Solid, copy: int, node: int) -> None:
+    at = 2 * (copy * solid.mass.size + node)
     for line in (at, at + WIDTH):
         prefetch(solid.displacement, line)
         prefetch(solid.velocity, line)
         prefetch(solid.force, line)
+
+
+@inlined
+def _fetch_nodes(solid: Solid, node: int) -> None:
+    """The elements compute while the memory delivers the next patch's nodes."""
+    _fetch_state(solid, solid.source, node)
     prefetch(solid.inverse_mass, node)
+    if solid.wanted & s.ENERGY:
+        prefetch(solid.mass, node)
+    if solid.target != solid.source:
+        _fetch_state(solid, solid.target, node)
 
 
 @cache
@@ -80,41 +100,68 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
         fetching = solid.mass.size > _NODES_IN_CACHE
 
         zero = spread(0.0)
-        energy = dissipation = most_distortion = least_dilation = most_dilation = not_finite = zero
+
+        def add_point(point, group, modes, resultants, cauchy, least, running):  # type: ignore[no-untyped-def]
+            energy, dissipation, most_distortion, most_dilation = running
+            h, volume, tangents = gradient(
+                geometry, geometry_at + group * geometry_size * WIDTH, modes, point
+            )
+            if viscous:
+                at = memory_at + (group * points + point) * memory_size
+                stress, density, zz, lateral, lost = stress_of(h, solid, row[s.CHANNEL], at)
+                dissipation += volume * lost
+            else:
+                stress, density, zz, lateral = stress_of(h, constants, wanted)
+            resultants = add_stress(resultants, stress, tangents, point)
+            change = h[0] if corner_count == 2 else dilation(h)
+            if not small_strain:
+                most_dilation = larger(most_dilation, change)
+                most_distortion = larger(most_distortion, distortion(h))
+            if wanted & s.ENERGY:
+                energy += volume * density
+                if wanted & s.AT_POINTS:
+                    _record(solid, row, group, point * s.POINT_ROWS, (*stress, density))
+                if small_strain:
+                    size = h[0] * h[0] + h[1] * h[1] + h[2] * h[2] + h[3] * h[3]
+                    most_distortion = larger(most_distortion, size)
+            elif wanted & s.FIELDS:
+                if small_strain:
+                    cauchy = _add_weighted(cauchy, (stress[0], stress[3], zz, stress[1]), volume)
+                else:
+                    ratio = (1.0 + change) * (lateral * lateral if corner_count == 2 else lateral)
+                    cauchy = _add_weighted(cauchy, _cauchy(h, stress, zz, ratio), volume * ratio)
+            return (
+                resultants,
+                cauchy,
+                smaller(least, change),
+                (energy, dissipation, most_distortion, most_dilation),
+            )
+
+        running = (zero, zero, zero, zero)
+        least_dilation = not_finite = zero
         for group in range(row[s.GROUPS]):
             if fetching:
                 _fetch_nodes(solid, row[s.NODES_AHEAD] + group * nodes_per_group)
             modes = gather(displacement, first, corners, corners_at)
-            resultants = (zero, zero, zero, zero, zero, zero)
-            cauchy: Several = (zero, zero, zero, zero, zero)
-            least = spread(1e300)
-            for point in range(points):
-                h, volume, tangents = gradient(geometry, geometry_at, modes, point)
-                if viscous:
-                    stress, density, zz, lateral, lost = stress_of(h, solid, row[s.CHANNEL], memory_at)
-                    dissipation += volume * lost
-                    memory_at += memory_size
-                else:
-                    stress, density, zz, lateral = stress_of(h, constants, wanted)
-                resultants = add_stress(resultants, stress, tangents, point)
-                change = h[0] if corner_count == 2 else dilation(h)
-                least = smaller(least, change)
-                if not small_strain:
-                    most_dilation = larger(most_dilation, change)
-                    most_distortion = larger(most_distortion, distortion(h))
-                if wanted & s.ENERGY:
-                    energy += volume * density
-                    if wanted & s.AT_POINTS:
-                        _record(solid, row, group, point * s.POINT_ROWS, (*stress, density))
-                    if small_strain:
-                        size = h[0] * h[0] + h[1] * h[1] + h[2] * h[2] + h[3] * h[3]
-                        most_distortion = larger(most_distortion, size)
-                elif wanted & s.FIELDS:
-                    if small_strain:
-                        cauchy = _add_weighted(cauchy, (stress[0], stress[3], zz, stress[1]), volume)
-                    else:
-                        ratio = (1.0 + change) * (lateral * lateral if corner_count == 2 else lateral)
-                        cauchy = _add_weighted(cauchy, _cauchy(h, stress, zz, ratio), volume * ratio)
+            # Written out, so that LLVM shares what the points have in common. Adding to -0 costs nothing.
+            resultants, cauchy, least = (
+                (-zero, -zero, -zero, -zero, -zero, -zero),
+                (zero, zero, zero, zero, zero),
+                spread(1e300),
+            )
+            resultants, cauchy, least, running = add_point(
+                0, group, modes, resultants, cauchy, least, running
+            )
+            if points == 4:
+                resultants, cauchy, least, running = add_point(
+                    1, group, modes, resultants, cauchy, least, running
+                )
+                resultants, cauchy, least, running = add_point(
+                    2, group, modes, resultants, cauchy, least, running
+                )
+                resultants, cauchy, least, running = add_point(
+                    3, group, modes, resultants, cauchy, least, running
+                )
             if wanted & s.FIELDS:
                 mean = 1.0 / cauchy[4]
                 values = cauchy[0] * mean, cauchy[1] * mean, cauchy[2] * mean, cauchy[3] * mean, 1.0 + least
@@ -124,8 +171,8 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
             least_dilation = smaller(least_dilation, least)
             not_finite += 0.0 * resultants[0]  # a minimum would forget a NaN
             corners_at += corner_count * WIDTH
-            geometry_at += geometry_size * WIDTH
 
+        energy, dissipation, most_distortion, most_dilation = running
         sums = solid.sums[row[s.SPAN]]
         lowest = 1.0 + smallest(least_dilation) if total(not_finite) == 0.0 else 0.0
         sums[s.SMALLEST_VOLUME_RATIO] = min(sums[s.SMALLEST_VOLUME_RATIO], lowest)

@@ -111,7 +111,9 @@ def spread(_: Any, value: Any) -> Any:
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    return _lanewise(lambda builder, lanes: builder.call(_intrinsic(builder, "llvm.sqrt.v8f64"), [lanes]), value)
+    return _lanewise(
+        lambda builder, lanes: builder.call(_intrinsic(builder, "llvm.sqrt.v8f64"), [lanes]), value
+    )
 
 
 @intrinsic
@@ -130,6 +132,37 @@ def where_positive(_: Any, test: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", value, _VECTOR([0.0] * WIDTH)), yes, no)
 
     return _lanewise(build, test, then, otherwise)
+
+
+@intrinsic
+def next_lanes(_: Any, value: Any, last: Any) -> Any:
+    """Each lane takes the value of the one after it."""
+    return _lanewise(lambda builder, a, b: _shuffle(builder, a, b, range(1, WIDTH + 1)), value, last)
+
+
+@intrinsic
+def previous_lanes(_: Any, first: Any, value: Any) -> Any:
+    """Each lane takes the value of the one before it."""
+    return _lanewise(
+        lambda builder, a, b: _shuffle(builder, a, b, range(WIDTH - 1, 2 * WIDTH - 1)), first, value
+    )
+
+
+@intrinsic
+def last_lane(_: Any, value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(arguments[0], _INDEX(WIDTH - 1))
+
+    return types.float64(_LANES), generate
+
+
+@intrinsic
+def all_below(_: Any, value: Any, bound: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        below = builder.fcmp_ordered("<", arguments[0], _spread(builder, arguments[1]))
+        return builder.icmp_unsigned("==", builder.bitcast(below, ir.IntType(WIDTH)), ir.IntType(WIDTH)(-1))
+
+    return types.boolean(_LANES, types.float64), generate
 
 
 @intrinsic
@@ -214,6 +247,16 @@ def store(_: Any, array: Any, at: Any, value: Any) -> Any:
 
 
 @intrinsic
+def only_if_wanted(_: Any) -> Any:
+    """Keeps LLVM from computing the branch that holds this at all times, and then selecting the result."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return types.void(), generate
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Start to bring an entry's cache line near. One past the end of the array does no harm."""
 
@@ -272,12 +315,19 @@ def scatter_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any, x: Any, y: A
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         # Even and odd lanes apart: that interleaves within each 128 bits, which costs least
         halves = [
-            _shuffle(builder, arguments[4], arguments[5], [odd + lane + WIDTH * axis for lane in range(0, WIDTH, 2) for axis in (0, 1)])
+            _shuffle(
+                builder,
+                arguments[4],
+                arguments[5],
+                [odd + lane + WIDTH * axis for lane in range(0, WIDTH, 2) for axis in (0, 1)],
+            )
             for odd in (0, 1)
         ]
         halves = [builder.call(_intrinsic(builder, "llvm.arithmetic.fence.v8f64"), [half]) for half in halves]
         for lane, pair in enumerate(_indexed_pairs(context, builder, signature, arguments)):
-            share = _shuffle(builder, halves[lane % 2], halves[lane % 2], (lane - lane % 2, lane - lane % 2 + 1))
+            share = _shuffle(
+                builder, halves[lane % 2], halves[lane % 2], (lane - lane % 2, lane - lane % 2 + 1)
+            )
             builder.store(builder.fadd(builder.load(pair, align=8), share), pair, align=8)
 
     return types.void(array, types.int64, nodes, types.int64, _LANES, _LANES), generate

@@ -13,7 +13,15 @@ from typing import Any, NamedTuple
 
 from fastdyn.kernels.compiling import inlined
 from fastdyn.kernels.elements import Several
-from fastdyn.kernels.lanes import Lanes, split_exponent, spread, sqrt, where_positive
+from fastdyn.kernels.lanes import (
+    Lanes,
+    all_below,
+    only_if_wanted,
+    split_exponent,
+    spread,
+    sqrt,
+    where_positive,
+)
 from fastdyn.kernels.solid import ENERGY, FIELDS
 
 # Lame's constants in the plane; the first as it gives the zz stress; lateral strain over in-plane strain.
@@ -67,7 +75,10 @@ def _hooke(xx: Lanes, yy: Lanes, shear: Lanes, constants: Constants, wanted: int
     lame, mu = constants[0], constants[1]
     mean = lame * (xx + yy)
     sxx, syy, sxy = mean + 2.0 * mu * xx, mean + 2.0 * mu * yy, mu * shear
-    energy = 0.5 * (sxx * xx + syy * yy + sxy * shear) if wanted & ENERGY else spread(0.0)
+    energy = spread(0.0)
+    if wanted & ENERGY:
+        only_if_wanted()
+        energy = 0.5 * (sxx * xx + syy * yy + sxy * shear)
     return sxx, syy, sxy, energy
 
 
@@ -106,6 +117,13 @@ def saint_venant_stiffening(distortion: float, volume_ratio: float, constants: C
 @inlined
 def _above_log(x: Lanes) -> Lanes:
     """x - log(1 + x), to full relative precision near 0."""
+    x2 = x * x
+    if all_below(x2, 1 / 256):  # Taylor's series is short enough, and saves a division
+        even = 1 / 2 + x2 * (
+            1 / 4 + x2 * (1 / 6 + x2 * (1 / 8 + x2 * (1 / 10 + x2 * (1 / 12 + x2 * (1 / 14)))))
+        )
+        odd = 1 / 3 + x2 * (1 / 5 + x2 * (1 / 7 + x2 * (1 / 9 + x2 * (1 / 11 + x2 * (1 / 13)))))
+        return x2 * (even - x * odd)
     mantissa, exponent = split_exponent(1.0 + x)
     reduced = where_positive(exponent * exponent, mantissa - 1.0, x)
     z = reduced / (2.0 + reduced)  # log(1 + reduced) = 2 atanh z, and |z| < 0.172

@@ -101,7 +101,8 @@ def connect(
                 at = blocks[block, s.CORNERS_AT] + (index - lane) * corner_count + lane
                 for corner in range(corner_count):
                     if index >= count:  # padding has all its corners on one node, and so no strain
-                        corners[at + corner * WIDTH] = 2 * lane
+                        chain_end = local[cells[first + count - 1, 1]] - row[s.START]
+                        corners[at + corner * WIDTH] = 2 * (chain_end if corner_count == 2 else lane)
                         continue
                     node = cells[first + index, corner]
                     if local[node] < row[s.START]:

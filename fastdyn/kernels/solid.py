@@ -11,7 +11,7 @@ spans come first, then the seam's, then the surface's. A *block* is a run of one
 shape and material.
 """
 
-from fastdyn.kernels.structs import Floats1, Floats2, Floats3, Indices1, Ints1, Ints2, Shorts1, Struct
+from fastdyn.kernels.structs import Floats1, Floats2, Floats3, Indices1, Ints2, Shorts1, Struct
 
 # Columns of `spans`. A patch's ghosts follow its own nodes, from STOP to GHOST_STOP.
 START, STOP, PIECE, GHOST_STOP, FIRST_MASTER, FIRST_BLOCK, BLOCK_STOP, SPAN_COLUMNS = range(8)
@@ -95,7 +95,7 @@ class Solid(Struct):
     block_share: Floats1  # the most that a block can contribute to the highest frequency squared
     fields: Floats2
     springs: Floats2
-    first_spring: Ints1  # of each channel
+    first_spring: Indices1  # of each channel
     memory: Floats2  # the internal variables, with as many copies as the state
 
     # The pass under way

@@ -14,7 +14,7 @@ channel, the stress and then the q_i.
 from fastdyn.kernels import solid as s
 from fastdyn.kernels.compiling import inlined
 from fastdyn.kernels.elements import Several
-from fastdyn.kernels.lanes import WIDTH, Lanes, load, spread, sqrt, store
+from fastdyn.kernels.lanes import WIDTH, Lanes, load, prefetch, spread, sqrt, store
 from fastdyn.kernels.materials import Law, first_piola, green_strain, saint_venant_stiffening
 from fastdyn.kernels.solid import Solid
 
@@ -22,6 +22,8 @@ from fastdyn.kernels.solid import Solid
 Response = tuple[Several, Lanes, Lanes, Lanes, Lanes]
 # Running totals over channels: stored energy, dissipation, lateral strain
 Totals = tuple[Lanes, Lanes, Lanes]
+
+_AHEAD = 512  # values: far enough that they arrive in time
 
 
 @inlined
@@ -37,16 +39,18 @@ def _channel(solid: Solid, channel: int, at: int, strain: Lanes, totals: Totals)
         stress = load(memory, target + first * WIDTH)
     else:
         before = load(memory, source + first * WIDTH)
+        prefetch(memory, source + first * WIDTH + _AHEAD)
         for spring in range(first + 1, stop):
             q = load(memory, source + spring * WIDTH)
+            prefetch(memory, source + spring * WIDTH + _AHEAD)
             strain -= springs[spring, s.COMPLIANCE] * (q + springs[spring, s.GAIN] * (before - 2.0 * q))
         stress = springs[first, s.GAIN] * strain
         store(memory, target + first * WIDTH, stress)
         for spring in range(first + 1, stop):
             q = load(memory, source + spring * WIDTH)
             lag = (before + stress) - 2.0 * q
-            store(memory, target + spring * WIDTH, q + springs[spring, s.GAIN] * lag)
             dissipation += springs[spring, s.LOSS] * lag * lag
+            store(memory, target + spring * WIDTH, q + springs[spring, s.GAIN] * lag)
     if wanted & (s.ENERGY | s.FIELDS):
         for spring in range(first, stop):
             q = load(memory, target + spring * WIDTH)

@@ -89,7 +89,7 @@ def _cut_cells(assembly: Assembly) -> tuple[Ints, Ints, Ints]:
         np.arange(len(first_of_patch) - 1) * 2 * len(assembly.sections), np.diff(first_of_patch)
     )
     labels += kind
-    if kind.min() != kind.max():
+    if kind.min() != kind.max() and assembly.scene.dimension == 2:  # bars must stay in their chain
         by_kind = np.argsort(labels, kind="stable")
         order, labels = order[by_kind], labels[by_kind]
     return order, first_of_patch, _cut_runs(labels, BLOCK_CELLS)
@@ -173,7 +173,9 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
 
     patch = blocks[:, s.SPAN]
     share = (first_of_block[:-1] - first_of_patch[patch]) / np.diff(first_of_patch)[patch]
-    blocks[:, s.NODES_AHEAD] = spans[patch + 1, s.START] + share * (spans[patch + 1, s.STOP] - spans[patch + 1, s.START])
+    blocks[:, s.NODES_AHEAD] = spans[patch + 1, s.START] + share * (
+        spans[patch + 1, s.STOP] - spans[patch + 1, s.START]
+    )
 
     slots = blocks[:, s.GROUPS] * WIDTH
     first_master = _offsets(patches[:, s.GHOST_STOP] - patches[:, s.STOP])
@@ -219,7 +221,7 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
         block_share=block_bound,
         fields=np.zeros((s.FIELD_ROWS, 0)),
         springs=np.concatenate([np.zeros((0, s.SPRING_COLUMNS)), *channels]),
-        first_spring=_offsets(np.array([len(channel) for channel in channels], np.int64)),
+        first_spring=_offsets(np.array([len(channel) for channel in channels], np.int64)).astype(np.uint32),
         memory=aligned_zeros((copies, int(slots @ blocks[:, s.MEMORY_SIZE]))),
         rigid_motion=np.zeros((len(assembly.body_of_piece), s.RIGID_COLUMNS)),
         sums=np.zeros((len(spans), s.SUM_COLUMNS)),

@@ -24,7 +24,13 @@ def slow_down_to(wanted: float, highest: float, assembly: Assembly, layout: Layo
         guesses += 1
         cap = max(wanted, _OVERSHOOT * cap * wanted / highest) if guesses <= _GUESSES else wanted
         assembly.mass[:] = 0.0
-        lump(scene.points, scene.cells, density * np.maximum(1.0, bounds / cap), assembly.mass, np.empty_like(bounds))
+        lump(
+            scene.points,
+            scene.cells,
+            density * np.maximum(1.0, bounds / cap),
+            assembly.mass,
+            np.empty_like(bounds),
+        )
         np.minimum(bounds, cap, out=assembly.frequency_bound)
         np.minimum(solid.block_share, cap, out=solid.block_share)
         to_slots(assembly.mass, layout.node_slot, solid.mass)

@@ -27,7 +27,7 @@ from fastdyn.solver.stability import highest_frequency_squared
 
 MOST_STEPS = 1e15  # beyond this, a step no longer changes the time in float64
 BUFFERED_VALUES = 100_000
-STEP_FLOOR = 0.92  # a narrow band keeps the energy step nearly as long as the "cfl" step
+STEP_FLOOR = 0.95  # a narrow band keeps the energy step nearly as long as the "cfl" step
 _RULES: dict[str | float, int] = {"cfl": FOLLOWS_LIMIT, "energy": CLOSES_ENERGY}
 
 

@@ -29,7 +29,11 @@ class Simulation:
     def __init__(self, case: Case, assembly: Assembly, layout: Layout) -> None:
         self.case, self.assembly, self.layout = case, assembly, layout
         prepared = prepare(case, assembly, layout)
-        self.system, self.stable_step, self.added_mass = prepared.system, prepared.stable_step, prepared.added_mass
+        self.system, self.stable_step, self.added_mass = (
+            prepared.system,
+            prepared.stable_step,
+            prepared.added_mass,
+        )
         columns = all_columns(case)
         self.columns = [name for name, applies in columns if applies]
         self._kept = [index for index, (_, applies) in enumerate(columns) if applies]

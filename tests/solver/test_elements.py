@@ -125,3 +125,15 @@ def test_each_group_takes_its_own_material():
     result = fastdyn.run(case, on_frame=frames.append)
     assert result.summary["mass"] == approx(0.25 * 3 + 0.75 * 5)
     assert frames[0].stress[:, 0] == approx(np.where(lower, 2 * 0.1, 10 * 0.105 * 1.1))
+
+
+def test_a_bar_may_alternate_its_materials():
+    grid, stiff = cases.meshed(cases.bar(50, 1.0)), np.arange(50) % 7 < 3
+    mesh = fastdyn.Mesh(grid.points[::-1], 50 - grid.cells[:, :2], cell_groups={"a": stiff, "b": ~stiff})
+    materials = {"a": cases.material(young=5.0), "b": cases.material(young=2.0)}
+    body = {"name": "bar", "mesh": mesh, "material": {"a": "a", "b": "b"}}
+    probe = Probe(fastdyn.Case(analysis="bar", materials=materials, bodies=[body], time={"end": 1}))
+    tension = np.where(stiff, 5.0, 2.0) * 0.01
+    assert probe.at(0.01 * probe.points)[0][::-1, 0] == approx(
+        np.diff(tension, prepend=0, append=0), abs=1e-14
+    )

@@ -91,7 +91,9 @@ def test_the_limit_at_rest_is_safe_and_sharp(mesh, poisson, passes, monkeypatch)
 def test_mass_scaling_reaches_its_step_with_little_mass():
     grid = cases.meshed(cases.rectangle(1, 1, 100, 4))
     sliver = fastdyn.Mesh(np.where(np.isclose(grid.points, [0.01, 9]), 5e-4, grid.points), grid.cells)
-    case = cases.one_body(sliver, cases.material(), 5.0, body={"velocity": [0, -0.01]}, obstacles=[cases.FLOOR])
+    case = cases.one_body(
+        sliver, cases.material(), 5.0, body={"velocity": [0, -0.01]}, obstacles=[cases.FLOOR]
+    )
     natural = check(case)["step"]
     assert check(case.replace(time={"end": 5, "minimum_step": 0.99 * natural}))["added_mass"] == 0
     result = fastdyn.run(case.replace(time={"end": 5, "minimum_step": 4 * natural}))
