@@ -12,11 +12,11 @@ _COPIES_OF_A_FILE = 2
 _ALWAYS_FITS = 20e6
 
 
-def usable_memory() -> int:
+def usable_memory(sharers: int = 1) -> int:
     """The machine's memory, or less under a limit of the process or of its container or batch job."""
     import psutil
 
-    limits = [psutil.virtual_memory().total]
+    limits = [psutil.virtual_memory().total // sharers]
     if hasattr(psutil, "RLIMIT_AS"):
         limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
     limits += _control_group_limits()

@@ -9,8 +9,7 @@ import numpy as np
 
 from fastdyn.errors import FastdynWarning, RunError
 from fastdyn.interruption import Interruption, deferred_signals
-from fastdyn.io.results_folder import ResultsFolder
-from fastdyn.model.fingerprint import fingerprint
+from fastdyn.io.team_folder import TeamFolder
 from fastdyn.solver import diagnosis
 from fastdyn.solver.result import Floats, Frame, Result
 from fastdyn.solver.simulation import Simulation
@@ -25,17 +24,20 @@ class Recording:
     def __init__(
         self,
         simulation: Simulation,
-        folder: ResultsFolder | None,
+        folder: TeamFolder | None,
         threads: int,
         report: Progress,
         on_frame: Callable[[Frame], None] | None,
+        fingerprint: dict[str, str],
     ) -> None:
         self.simulation, self.folder, self.report = simulation, folder, report
-        listeners = [folder.add_frame if folder else None, on_frame] if simulation.case.output.frames else []
-        self.frame_listeners = [listener for listener in listeners if listener]
-        self.rows: list[Floats] = [folder.earlier_rows] if folder and len(folder.earlier_rows) else []
-        self.circumstances = {"threads": threads, "ranks": 1, "resumed_at": simulation.time}
-        self.fingerprint = fingerprint(simulation.case) if folder else {}
+        self.team, self.on_frame, self.fingerprint = simulation.team, on_frame, fingerprint
+        self.has_listeners = simulation.case.output.frames > 0 and bool(folder or on_frame)
+        earlier = self.team.from_leader(
+            folder.folder.earlier_rows if folder and folder.folder else np.zeros(0)
+        )
+        self.rows: list[Floats] = [earlier] if len(earlier) else []
+        self.circumstances = {"threads": threads, "ranks": self.team.size, "resumed_at": simulation.time}
         self.checkpoint_due = 0.0
 
     def to_the_end(self) -> Result:
@@ -58,12 +60,18 @@ class Recording:
     def _step_through_frames(self, interruption: Interruption) -> tuple[Frame, dict[str, Any]]:
         simulation, end = self.simulation, self.simulation.case.time.end
         while True:
-            self.report("stepping", min(simulation.time, end))
-            frame_due, stopping = simulation.has_reached(simulation.next_frame_time), interruption.signal
+            with self.team.together():
+                self.report("stepping", min(simulation.time, end))
+            frame_due = simulation.has_reached(simulation.next_frame_time)
+            signals, clocks = zip(
+                *self.team.from_all((interruption.signal, time.monotonic() >= self.checkpoint_due)),
+                strict=True,
+            )
             # Before the frame, so that a finished run resumes at its last one
-            if frame_due or stopping or time.monotonic() >= self.checkpoint_due:
+            if frame_due or any(signals) or any(clocks):
                 self._save_checkpoint()
-            if stopping:
+            if any(signals):
+                interruption.note(max(signals))
                 raise interruption.as_exception()
             if not frame_due:
                 try:
@@ -73,21 +81,23 @@ class Recording:
                 continue
             last, statistics = simulation.has_reached(end), simulation.step_statistics()
             try:
-                frame = simulation.step_over_frame(with_fields=last or bool(self.frame_listeners))
+                frame = simulation.step_over_frame(with_fields=last or self.has_listeners)
             finally:
                 self._take_rows()
-            if frame is not None:
-                for listener in self.frame_listeners:
-                    listener(frame)
-                if last:
-                    return frame, statistics
+            if frame is not None and self.has_listeners:
+                if self.folder:
+                    self.folder.add_frame(simulation.assembly.scene, frame)
+                with self.team.together():
+                    if self.on_frame:
+                        self.on_frame(frame)
+            if frame is not None and last:
+                return frame, statistics
 
     def _save_checkpoint(self) -> None:
         self.checkpoint_due = time.monotonic() + CHECKPOINT_SECONDS
         if self.folder:
-            self.folder.save_checkpoint(
-                capture(self.simulation), self.fingerprint, self.simulation.case.time.end
-            )
+            state, end = capture(self.simulation), self.simulation.case.time.end
+            self.folder.as_leader(lambda folder: folder.save_checkpoint(state, self.fingerprint, end))
 
     def _take_rows(self) -> None:
         rows = self.simulation.take_rows()
@@ -96,7 +106,7 @@ class Recording:
         if len(good):
             self.rows.append(good)
             if self.folder:
-                self.folder.add_rows(good)
+                self.folder.as_leader(lambda folder: folder.add_rows(good))
         # The step that inverts an element has no energy, and is reported as what it is
         if len(good) < len(rows) and not self.simulation.has_failed:
             raise RunError(diagnosis.energy_not_finite(rows[len(good), 0]))
@@ -105,7 +115,7 @@ class Recording:
         simulation = self.simulation
         summary = {"status": "", **simulation.statistics(), **self.circumstances, **outcome}
         if self.folder:
-            self.folder.write_summary(summary)
+            self.folder.as_leader(lambda folder: folder.write_summary(summary))
         column = simulation.columns.index("energy_residual")
         worst = max((float(np.abs(rows[:, column]).max()) for rows in self.rows), default=0.0)
         for doubt in diagnosis.doubts(simulation.system, worst):

@@ -13,18 +13,20 @@ from numba.core import event
 from fastdyn.errors import FastdynWarning, InputError
 from fastdyn.io.checkpoint import START_AGAIN, Checkpoint
 from fastdyn.io.results_folder import ResultsFolder
+from fastdyn.io.team_folder import TeamFolder
 from fastdyn.model import Case
 from fastdyn.model.fingerprint import fingerprint
 from fastdyn.recording import Progress, Recording
 from fastdyn.solver.assembly import assemble
 from fastdyn.solver.conditions import surface_of
 from fastdyn.solver.layout import lay_out
-from fastdyn.solver.memory import check_fits, memory_needed
+from fastdyn.solver.memory import check_fits, give_back_memory, memory_needed
 from fastdyn.solver.mesh_doubts import mesh_doubts
 from fastdyn.solver.result import Frame, Result
 from fastdyn.solver.simulation import Simulation
 from fastdyn.solver.state import restore
 from fastdyn.solver.threads import thread_count, threads_for
+from fastdyn.team import Team, launched_team
 
 MUCH_ADDED_MASS = 0.05
 
@@ -38,41 +40,75 @@ def run(
     resume: bool = False,
     progress: Progress | None = None,
     on_frame: Callable[[Frame], None] | None = None,
+    communicator: Any = None,
 ) -> Result:
     """Run a case to its end. With `out`, also write the results to that folder as they come.
 
     `resume` goes on from the folder's checkpoint, or starts at time 0 if the folder holds no results.
     `progress` gets the stage ("setting up", "compiling" or "stepping") and the simulated time.
     `on_frame` gets the fields at each of the case's frames.
+    Under `mpiexec` all ranks share the run, or those of the mpi4py `communicator`. Each gets the whole history,
+    and the fields of its own part.
     """
     report = progress or (lambda stage, time: None)
-    if not isinstance(case, Case):
-        raise InputError(f"expected a Case, not a {type(case).__name__}. Read one with fastdyn.load_case.")
-    if resume and (out is None or overwrite):
-        raise InputError("--resume goes on in a results folder: give the folder, and leave out --overwrite.")
-    checkpoint = _checkpoint_of(case, Path(out)) if out is not None and resume else None
-    if out is not None:
-        ResultsFolder.check(out, overwrite or resume)
+    team = (
+        communicator
+        if isinstance(communicator, Team)
+        else launched_team()
+        if communicator is None
+        else Team(communicator)
+    )
+    ranks_here, folder = team.ranks_on_this_machine(), None
     with ExitStack() as stack:
-        report("setting up", 0.0)
-        with _noting_compilation(report):
-            simulation, threads = _set_up(case, threads, stack)
-        if checkpoint is not None:
-            restore(simulation, checkpoint.state)
-            if case.time.end < checkpoint.end and simulation.has_reached(case.time.end):
+        with team.together():
+            if not isinstance(case, Case):
                 raise InputError(
-                    f"time.end: the run in {out} is already at {simulation.time:.9g}, past "
-                    f"{case.time.end:g}. Raise it. {START_AGAIN}"
+                    f"expected a Case, not a {type(case).__name__}. Read one with fastdyn.load_case."
                 )
-            checkpoint.state.clear()
-        folder = None
-        if out is not None:
-            scene = simulation.assembly.scene
-            folder = ResultsFolder(
-                out, scene, case.obstacles, simulation.columns, overwrite or resume, checkpoint
+            if resume and (out is None or overwrite):
+                raise InputError(
+                    "--resume goes on in a results folder: give the folder, and leave out --overwrite."
+                )
+            checkpoint = _checkpoint_of(case, Path(out)) if out is not None and resume else None
+            if out is not None:
+                ResultsFolder.check(out, overwrite or resume)
+            report("setting up", 0.0)
+            with _noting_compilation(report):
+                simulation, threads = _set_up(case, threads, stack, team.size, ranks_here)
+            if checkpoint is not None:
+                _go_on_from(checkpoint, simulation)
+            digests = fingerprint(case) if out is not None or team.size > 1 else {}
+        if any(other != (digests, simulation.time) for other in team.from_all((digests, simulation.time))):
+            raise InputError(
+                "the ranks do not all see the same case and checkpoint. Use a folder that they share."
             )
-            stack.callback(folder.close)
-        return Recording(simulation, folder, threads, report, on_frame).to_the_end()
+        with team.together():
+            if team.size > 1:
+                simulation.share_with(team)
+            if out is not None and team.leads:
+                folder = ResultsFolder(
+                    out,
+                    simulation.assembly.scene,
+                    case.obstacles,
+                    simulation.columns,
+                    overwrite or resume,
+                    checkpoint,
+                )
+                stack.callback(folder.close)
+        del case  # the whole mesh, which a rank no longer needs
+        give_back_memory()
+        shared = None if out is None else TeamFolder(team, folder)
+        return Recording(simulation, shared, threads, report, on_frame, digests).to_the_end()
+
+
+def _go_on_from(checkpoint: Checkpoint, simulation: Simulation) -> None:
+    restore(simulation, checkpoint.state)
+    checkpoint.state.clear()
+    end = simulation.case.time.end
+    if end < checkpoint.end and simulation.has_reached(end):
+        raise InputError(
+            f"time.end: the run is already at {simulation.time:.9g}, past {end:g}. Raise it. {START_AGAIN}"
+        )
 
 
 def _checkpoint_of(case: Case, out: Path) -> Checkpoint | None:
@@ -101,9 +137,11 @@ def check(case: Case, threads: int | None = None) -> dict[str, Any]:
     }
 
 
-def _set_up(case: Case, threads: int | None, stack: ExitStack) -> tuple[Simulation, int]:
-    threads = thread_count(threads, sum(len(body.region.cells) for body in case.bodies))
-    check_fits(case)
+def _set_up(
+    case: Case, threads: int | None, stack: ExitStack, ranks: int = 1, ranks_here: int = 1
+) -> tuple[Simulation, int]:
+    threads = thread_count(threads, sum(len(body.region.cells) for body in case.bodies) // ranks, ranks_here)
+    check_fits(case, ranks_here)
     assembly = assemble(case)
     for doubt in mesh_doubts(case, assembly):
         warnings.warn(doubt, FastdynWarning, stacklevel=3)

@@ -30,7 +30,8 @@ def python(code, **environment):
 
 
 def test_help_does_not_import_numba():
-    code = "import sys, fastdyn.cli\ntry: fastdyn.cli.main(['--help'])\nexcept SystemExit: print('numba' in sys.modules)"
+    code = "import sys, fastdyn.cli\ntry: fastdyn.cli.main(['--help'])\n"
+    code += "except SystemExit: print('numba' in sys.modules)"
     assert python(code)[-1] == "False"
 
 

@@ -5,6 +5,7 @@ It imports what is slow to load inside `execute`, so that `fastdyn --help` answe
 """
 
 import argparse
+import contextlib
 import io
 import os
 import sys
@@ -15,6 +16,7 @@ from typing import Any
 from fastdyn.cli import check, compare, creep, example, mesh, plot, run
 from fastdyn.cli.report import printable
 from fastdyn.errors import FastdynWarning, InputError, RunError
+from fastdyn.team import abandon_team, launched_as
 
 _COMMANDS = (run, check, example, mesh, plot, creep, compare)
 
@@ -28,6 +30,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "execute" not in arguments:
         parser.print_help()
         return 0
+    with contextlib.ExitStack() as stack:
+        if launched_as()[1] > 0:  # all ranks meet the same errors, and the first one speaks
+            if arguments.execute is not run.execute:
+                return 0
+            nowhere = stack.enter_context(open(os.devnull, "w"))
+            stack.enter_context(contextlib.redirect_stdout(nowhere))
+            stack.enter_context(contextlib.redirect_stderr(nowhere))
+        return _execute(arguments)
+
+
+def _execute(arguments: argparse.Namespace) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", FastdynWarning)
@@ -39,12 +52,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except RunError as error:
         return _stop(3, f"error: {error}")
     except MemoryError:
+        abandon_team()
         return _stop(3, "error: out of memory. Use a coarser mesh; `fastdyn check` says what a case needs.")
     except KeyboardInterrupt:
         return _stop(130, "Interrupted.")
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except Exception:
+        abandon_team()
+        raise
     return 0
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from fastdyn.cli.report import print_table
 from fastdyn.cli.run import add_run_options, run_case_file
 from fastdyn.errors import InputError
+from fastdyn.team import Team
 
 _BUNDLED = Path(__file__).parent.parent / "examples"
 
@@ -34,7 +35,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if not arguments.quiet:
         kept = "" if case_file.stem == name else f" ({name}.toml differs from the example, and is kept)"
         print(f"Running {case_file}{kept}", flush=True)
-    out = run_case_file(case_file, arguments)
+    out = run_case_file(case_file, arguments, Team())
 
     from fastdyn.io.animation import animate
     from fastdyn.io.plots import plot_history

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from fastdyn.cli.report import added_mass, counted, duration, print_table
 from fastdyn.errors import RunError
+from fastdyn.team import Team, launched_team
 
 if TYPE_CHECKING:
     from fastdyn.solver.result import Result
@@ -36,29 +37,31 @@ def _thread_count(text: str) -> int:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    run_case_file(arguments.case, arguments)
+    run_case_file(arguments.case, arguments, launched_team())
 
 
-def run_case_file(path: Path, options: argparse.Namespace) -> Path:
+def run_case_file(path: Path, options: argparse.Namespace, team: Team) -> Path:
     """Run with the options of `add_run_options`, and return the results folder."""
     from fastdyn.cli.progress import showing_progress
     from fastdyn.io.case_file import load_case
     from fastdyn.io.results_folder import HISTORY, ResultsFolder
 
     out: Path = options.out or path.parent / f"{path.stem}_results"
-    case = load_case(path)
-    ResultsFolder.check(out, options.overwrite or options.resume)
+    with team.together():
+        held = [load_case(path)]  # handed over below, so that a rank can let go of the whole mesh
+        ResultsFolder.check(out, options.overwrite or options.resume)
     try:
-        with nullcontext() if options.quiet else showing_progress(case.time.end) as progress:
+        with nullcontext() if options.quiet else showing_progress(held[0].time.end) as progress:
             from fastdyn.running import run
 
             result = run(
-                case,
+                held.pop(),
                 out,
                 threads=options.threads,
                 overwrite=options.overwrite,
                 resume=options.resume,
                 progress=progress,
+                communicator=team,
             )
     except (RunError, KeyboardInterrupt, SystemExit) as stop:
         if (out / HISTORY).exists() and not options.quiet:
@@ -93,7 +96,8 @@ def _print_summary(result: "Result", out: Path) -> None:
             ("mesh", f"{counted(summary['elements'], 'element')}, {counted(summary['nodes'], 'node')}"),
             (
                 "stepping",
-                f"{duration(summary['stepping_seconds'])} on {counted(summary['threads'], 'thread')}",
+                f"{duration(summary['stepping_seconds'])} on {counted(summary['threads'], 'thread')}"
+                + (f" in each of {summary['ranks']} ranks" if summary["ranks"] > 1 else ""),
             ),
             ("step size", f"{summary['smallest_step']:.4g} to {summary['largest_step']:.4g}"),
             *added_mass(summary),

@@ -16,6 +16,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from fastdyn.errors import InputError
 from fastdyn.io import vtk
+from fastdyn.io.frame_files import read_frame_arrays
 from fastdyn.io.manifest import Manifest
 from fastdyn.io.obstacle_outlines import Surface, bounds, read_surfaces
 from fastdyn.io.painting import OBSTACLE_GREY, Painter
@@ -41,7 +42,7 @@ class _Shot(NamedTuple):
 def animate(folder: Path) -> Path:
     """Write the GIF from the frames in the folder, and return its path."""
     shots = _shots(folder)
-    points, connectivity, ends = vtk.read_arrays(shots[0].path, "Points", "connectivity", "offsets")
+    points, connectivity, ends = read_frame_arrays(shots[0].path, "Points", "connectivity", "offsets")
     points = points[:, :2]
     node_counts = np.diff(ends, prepend=0)
     is_bar = node_counts.max() == 2
@@ -59,7 +60,7 @@ def animate(folder: Path) -> Path:
 
     def pictures() -> Iterator[Image.Image]:
         for shot in shots:
-            displacement, von_mises = vtk.read_arrays(shot.path, "displacement", "von_mises")
+            displacement, von_mises = read_frame_arrays(shot.path, "displacement", "von_mises")
             corners = (points + displacement[:, :2])[corner_nodes]
             if is_bar:
                 corners += thickening[:, None, :]
@@ -95,7 +96,7 @@ def _survey(shots: Sequence[_Shot], points: Floats, used: NDArray[np.intp]) -> t
     """The bounds of the whole motion, and the stress at the top of the colour scale."""
     boxes, peaks = [], []
     for shot in shots:
-        displacement, von_mises = vtk.read_arrays(shot.path, "displacement", "von_mises")
+        displacement, von_mises = read_frame_arrays(shot.path, "displacement", "von_mises")
         boxes.append(bounds((points + displacement[:, :2])[used]))
         peaks.append(np.quantile(von_mises, 0.98))
     # A last frame that has blown up would shrink all the others to a dot.

@@ -45,7 +45,8 @@ class ObstacleOutlines:
     def __init__(self, obstacles: Sequence[Obstacle], scene: Scene) -> None:
         self._surfaces = np.array([_surface(obstacle) for obstacle in obstacles], dtype=np.float64)
         self._points = scene.points
-        self._used = np.zeros(len(scene.points), dtype=bool)  # a node in no cell may lie anywhere
+        # A node in no cell may lie anywhere, but in a rank's part such nodes outline the other parts
+        self._used = np.full(len(scene.points), scene.node_numbers is not None)
         self._used[scene.cells[scene.cells >= 0]] = True
         self._first_bounds = bounds(scene.points.compress(self._used, axis=0))
         self._size = float(np.ptp(self._first_bounds, axis=0).max())

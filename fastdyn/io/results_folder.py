@@ -14,6 +14,7 @@ import numpy as np
 from fastdyn.errors import InputError
 from fastdyn.io import history_file, vtk
 from fastdyn.io.checkpoint import CHECKPOINT, START_AGAIN, Checkpoint, read_checkpoint, write_checkpoint
+from fastdyn.io.frame_files import FrameWriter
 from fastdyn.io.manifest import MANIFEST, Manifest, writing
 from fastdyn.io.obstacle_outlines import ObstacleOutlines
 from fastdyn.model.obstacle import Obstacle
@@ -43,7 +44,7 @@ class ResultsFolder:
         self.check(self.path, overwrite)
         self._scene = scene
         self._outlines = ObstacleOutlines(obstacles, scene) if obstacles else None
-        self._grid: vtk.Grid | None = None
+        self._writer: FrameWriter | None = None
         self._series: dict[str, vtk.Series] = {}
         self._frame_count = 0
         with writing(self.path):
@@ -146,30 +147,28 @@ class ResultsFolder:
         self._history_bytes += len(added)
         self._history_checksum = zlib.crc32(added, self._history_checksum)
 
-    def add_frame(self, frame: Frame) -> None:
-        scene = self._scene
-        if self._grid is None:
-            self._grid = vtk.Grid(scene.points, scene.cells)
-        point_data = {
-            "displacement": frame.displacement,
-            "velocity": frame.velocity,
-            "contact_force": frame.contact_force,
+    def claim_pieces(self, ranks: list[int]) -> dict[int, Path]:
+        """Where each of these ranks is to write its piece of the next frame."""
+        with writing(self.path / _FRAMES):
+            (self.path / _FRAMES).mkdir(exist_ok=True)
+        return {
+            rank: self._manifest.claim(f"{_FRAMES}/fields_{self._frame_count:06d}_{rank}.vtu")
+            for rank in ranks
         }
-        body = np.repeat(np.arange(len(scene.body_names), dtype=np.int32), np.diff(scene.first_cell))
-        cell_data: dict[str, Any] = {"stress": frame.stress, "von_mises": frame.von_mises, "body": body}
-        if scene.cell_piece is not None:
-            cell_data["piece"] = scene.cell_piece
-        for name, values in frame.optional_fields.items():
-            on_nodes = values.shape == (len(scene.points), scene.dimension)
-            (point_data if on_nodes else cell_data)[name] = values
 
+    def add_frame(self, frame: Frame, index_of_pieces: bytes | None = None) -> None:
         # The obstacles go first, so that every frame in fields.pvd has them.
         if self._outlines is not None:
             with self._manifest.creating(f"{_FRAMES}/obstacles_{self._frame_count:06d}.vtu") as path:
                 self._outlines.write(path, frame)
             self._list_frame(OBSTACLES, frame.time, path)
-        with self._manifest.creating(f"{_FRAMES}/fields_{self._frame_count:06d}.vtu") as path:
-            self._grid.write(path, point_data, cell_data)
+        suffix = ".vtu" if index_of_pieces is None else ".pvtu"
+        with self._manifest.creating(f"{_FRAMES}/fields_{self._frame_count:06d}{suffix}") as path:
+            if index_of_pieces is None:
+                self._writer = self._writer or FrameWriter(self._scene)
+                self._writer.write(path, frame)
+            else:
+                path.write_bytes(index_of_pieces)
         self._list_frame(FIELDS, frame.time, path)
         self._frame_count += 1
 
@@ -186,7 +185,7 @@ class ResultsFolder:
 
     def close(self) -> None:
         """Free the copy of the mesh."""
-        self._grid = None
+        self._writer = None
 
 
 def _frame_number(path: Path) -> int:

@@ -13,8 +13,8 @@ from fastdyn.errors import InputError
 
 Arrays = Mapping[str, NDArray[Any]]
 
-_TYPE_NAMES = {"<f8": "Float64", "<i4": "Int32", "|u1": "UInt8"}
-_DTYPES = {name: np.dtype(code) for code, name in _TYPE_NAMES.items()}
+TYPE_NAMES = {"<f8": "Float64", "<i4": "Int32", "|u1": "UInt8"}
+_DTYPES = {name: np.dtype(code) for code, name in TYPE_NAMES.items()}
 _CELL_TYPE_BY_NODE_COUNT = np.array([0, 1, 3, 5, 9], dtype=np.uint8)  # vertex, line, triangle, quad
 _SIZE_BYTES = 8  # each block of data starts with its size
 _ROWS_AT_ONCE = 1 << 15  # few enough that a widened copy stays in the cache
@@ -100,7 +100,7 @@ def _declare(
     section: ElementTree.Element, name: str, values: NDArray[Any], widen: bool
 ) -> ElementTree.Element:
     element = ElementTree.SubElement(
-        section, "DataArray", type=_TYPE_NAMES[values.dtype.str], Name=name, format="appended"
+        section, "DataArray", type=TYPE_NAMES[values.dtype.str], Name=name, format="appended"
     )
     element.set("NumberOfTuples", str(len(values)))
     if values.ndim > 1:

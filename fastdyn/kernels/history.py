@@ -45,14 +45,15 @@ class History(Struct):
     last_time: float = 0.0
     pair_impulses: Floats2
     body_of_piece: Ints1  # among the bodies that have columns, or -1
-    probes: Ints1
+    probes: Ints1  # surface nodes
 
 
 @subroutine
 def open_row(history: History, solid: Solid) -> None:
     row = history.rows[history.filled]
     at = len(row) - len(PROBE_COLUMNS) * len(history.probes)
-    for node in history.probes:
+    for probe in history.probes:
+        node = solid.first_surface + probe
         for axis in range(2):
             row[at + axis] = solid.displacement[solid.source, node, axis]
             row[at + 2 + axis] = solid.velocity[solid.source, node, axis]
@@ -105,7 +106,8 @@ def close_row(history: History, solid: Solid, limits: Constraints, ledger: Ledge
             row[column + 1] += solid.sums[span, s.MOMENTUM_Y]
 
     at = first_probe
-    for node in history.probes:
+    for probe in history.probes:
+        node = solid.first_surface + probe
         for axis in range(2):
             row[at + 2 + axis] += share * (solid.velocity[solid.target, node, axis] - row[at + 2 + axis])
         at += len(PROBE_COLUMNS)

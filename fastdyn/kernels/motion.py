@@ -179,7 +179,8 @@ def assemble_border(solid: Solid, span: int) -> None:
     for node in range(solid.spans[span, s.START], solid.spans[span, s.STOP]):
         fx = fy = 0.0
         if node >= first_surface:
-            fx, fy = dead_load[node - first_surface, 0], dead_load[node - first_surface, 1]
+            fx = solid.dead_load_share * dead_load[node - first_surface, 0]
+            fy = solid.dead_load_share * dead_load[node - first_surface, 1]
         for entry in range(first_ghost[node - first_border], first_ghost[node - first_border + 1]):
             fx += force[ghosts[entry], 0]
             fy += force[ghosts[entry], 1]
@@ -219,3 +220,5 @@ def move(solid: Solid) -> None:
     _for_spans(solid, solid.border_task, solid.patch_count, len(solid.spans))
     _for_spans(solid, solid.patch_task, 0, solid.patch_count)
     _for_spans(solid, solid.assembly_task, solid.patch_count, len(solid.spans))
+    if solid.exchange_task:
+        call(solid.exchange_task, solid, 0)

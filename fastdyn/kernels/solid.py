@@ -85,6 +85,7 @@ class Solid(Struct):
     first_ghost: Indices1  # border node b has ghosts[first_ghost[b]:first_ghost[b + 1]]
     ghosts: Indices1
     dead_load: Floats2  # on each surface node
+    dead_load_share: float = 1.0  # of several ranks, one applies it
     surface_velocity: Floats2  # at the coming half step
 
     # Elements
@@ -110,10 +111,11 @@ class Solid(Struct):
     sums: Floats2
     piece_sums: Floats2
 
-    # Addresses of tasks; `in_threads` is 0 for a serial run
+    # Addresses of tasks; `exchange_task` is 0 for one rank, and `in_threads` for one thread
     patch_task: int = 0
     border_task: int = 0
     assembly_task: int = 0
+    exchange_task: int = 0
     in_threads: int = 0
     shared_task: int = 0
     shared_from: int = 0

@@ -24,11 +24,12 @@ class Assembly:
     boundary: NDArray[np.bool_]
 
     def name_cell(self, cell: int) -> str:
-        body = int(np.searchsorted(self.scene.first_cell, cell, side="right")) - 1
+        number = cell if self.scene.cell_numbers is None else self.scene.cell_numbers[cell]
+        body = int(np.searchsorted(self.scene.first_cell, number, side="right")) - 1
         nodes = self.scene.cells[cell]
         centre = self.scene.points[nodes[nodes >= 0], : self.scene.dimension].mean(axis=0)
         return (
-            f"element {cell - self.scene.first_cell[body]} of body {self.scene.body_names[body]!r} "
+            f"element {number - self.scene.first_cell[body]} of body {self.scene.body_names[body]!r} "
             f"(counted from 0; it starts at {', '.join(f'{x:.6g}' for x in centre)})"
         )
 

@@ -33,9 +33,20 @@ def _body_and_offset(case: Case, assembly: Assembly, part: Support | Load) -> tu
     return case.bodies[index], int(assembly.scene.first_node[index])
 
 
+def probed_nodes(case: Case, assembly: Assembly) -> list[int]:
+    scene, nodes = assembly.scene, []
+    for probe in case.probes:
+        body = case.body_index(probe.body)
+        own = slice(scene.first_node[body], scene.first_node[body + 1])
+        distance = np.hypot(*(scene.points[own] - in_plane(probe.at)).T)
+        nodes.append(int(own.start + np.where(assembly.mass[own] > 0, distance, np.inf).argmin()))
+    return nodes
+
+
 def surface_of(case: Case, assembly: Assembly) -> NDArray[np.bool_]:
-    """The nodes that contact, supports or loads may act on."""
+    """The nodes that contact, supports or loads may act on, and the probes."""
     surface = assembly.boundary.copy()
+    surface[probed_nodes(case, assembly)] = True  # every rank has the surface
     for parts in (case.supports, case.loads):
         for part in parts:
             body, offset = _body_and_offset(case, assembly, part)

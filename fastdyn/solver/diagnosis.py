@@ -11,6 +11,7 @@ from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.conditions import TOUCHES_PER_NODE
 from fastdyn.solver.fields import worst_cell
 from fastdyn.solver.layout import Layout
+from fastdyn.team import Team
 
 LINEAR_GRADIENT_LIMIT = 0.15  # a rotation of 6 degrees, which small-strain theory takes for 0.5 % of strain
 RESIDUAL_LIMIT = 0.1  # of the energy scale
@@ -18,14 +19,18 @@ UNCONVERGED_SHARE = 0.01
 CONTACT_ERROR_LIMIT = 1e-3
 
 
-def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: Clock) -> str:
+def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: Clock, team: Team) -> str:
     when = f"at time {clock.time:.9g} (step {clock.steps})"
     if status == loop.TOO_MANY_TOUCHES:
         return (
             f"{when} the boundary nodes are inside more than {TOUCHES_PER_NODE} obstacles each. "
             "Remove obstacles that coincide."
         )
-    cell = assembly.name_cell(worst_cell(layout))
+    own = []
+    if len(layout.cell_slot):
+        ratio, worst = worst_cell(layout)
+        own = [(ratio, assembly.name_cell(worst))]
+    _, cell = min(found for each in team.from_all(own) for found in each)
     what = "turned inside out" if status == loop.INVERTED else "was crushed to nothing"
     if clock.rule == CONSTANT_STEP and clock.most_stiffening > 1.0:
         remedy = 'The stability limit falls as a body deforms: use step = "cfl", or a smaller step.'

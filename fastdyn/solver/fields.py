@@ -1,5 +1,7 @@
 """Stresses of the present state, in the user's order of cells."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fastdyn.kernels import solid as s
@@ -19,13 +21,14 @@ def _fields_by_slot(layout: Layout, wanted: int = s.FIELDS, rows: int = s.FIELD_
     return fields
 
 
-def worst_cell(layout: Layout) -> int:
-    """The cell that is most inverted or most crushed, unless one is not even finite."""
+def worst_cell(layout: Layout) -> tuple[float, int]:
+    """The least volume ratio and its cell. A stress that is not finite counts as inverted."""
     fields = _fields_by_slot(layout)
     ratio = np.where(
         np.isfinite(fields[s.STRESS_XX]), fields[s.VOLUME_RATIO], np.minimum(fields[s.VOLUME_RATIO], 0)
     )
-    return int(ratio[layout.cell_slot].argmin())
+    ratio = np.nan_to_num(ratio[layout.cell_slot], nan=-np.inf)
+    return float(ratio.min()), int(ratio.argmin())
 
 
 def cell_stresses(assembly: Assembly, layout: Layout) -> tuple[Floats, Floats]:
@@ -49,15 +52,20 @@ def point_fields(layout: Layout) -> Floats:
 
 
 def configurational_fields(
-    assembly: Assembly, layout: Layout, at_points: Floats, motion: Floats
+    assembly: Assembly,
+    layout: Layout,
+    at_points: Floats,
+    motion: Floats,
+    sum_shares: Callable[[Floats], Floats],
 ) -> dict[str, Floats]:
     """`motion` holds the displacement, the velocity and the acceleration less gravity."""
     scene, section = assembly.scene, assembly.cell_section
-    forces, tensors = assembly.mass[:, None] * motion[2], np.zeros((len(scene.cells), 2, 2))
+    forces, tensors = np.zeros(motion[2].shape), np.zeros((len(scene.cells), 2, 2))
     density = np.array([each.density for each in assembly.sections])[section]
     add_configurational_forces(
         scene.points, scene.cells, layout.cell_slot, density, at_points, motion, forces, tensors
     )
+    forces = sum_shares(forces) + assembly.mass[:, None] * motion[2]
     thickness = np.array([each.thickness for each in assembly.sections])[section]
     return {
         "configurational_force": forces[:, : scene.dimension],

@@ -43,7 +43,7 @@ class Layout:
         return len(self.solid.dead_load)
 
 
-def _offsets(sizes: Ints) -> Ints:
+def offsets(sizes: Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
 
@@ -59,7 +59,7 @@ def _cut_runs(labels: NDArray[np.integer], longest: int) -> Ints:
     lengths = np.diff(starts, append=len(labels))
     parts = -(-lengths // longest)
     run = np.repeat(np.arange(len(starts)), parts)
-    part = np.arange(len(run)) - _offsets(parts)[run]
+    part = np.arange(len(run)) - offsets(parts)[run]
     return np.append(starts[run] + _padded(part * lengths[run] // parts[run]), len(labels))
 
 
@@ -103,14 +103,14 @@ def _describe_blocks(assembly: Assembly, leaders: Ints, first_of_block: Ints) ->
     slots = _padded(counts)
     blocks = np.zeros((len(counts), s.BLOCK_COLUMNS), np.int64)
     blocks[:, s.SECTION], blocks[:, s.GROUPS] = assembly.cell_section[leaders], slots // WIDTH
-    blocks[:, s.SLOT_AT] = _offsets(slots)[:-1]
-    blocks[:, s.CORNERS_AT] = _offsets(slots * corner_counts)[:-1]
-    blocks[:, s.GEOMETRY_AT] = _offsets(slots * geometry_sizes)[:-1]
+    blocks[:, s.SLOT_AT] = offsets(slots)[:-1]
+    blocks[:, s.CORNERS_AT] = offsets(slots * corner_counts)[:-1]
+    blocks[:, s.GEOMETRY_AT] = offsets(slots * geometry_sizes)[:-1]
     remembered = np.array([sum(map(len, section.channels)) for section in assembly.sections])
     points = np.array([BY_CORNERS[count].points for count in corner_counts])
     blocks[:, s.MEMORY_SIZE] = points * remembered[blocks[:, s.SECTION]]
-    blocks[:, s.MEMORY_AT] = _offsets(slots * blocks[:, s.MEMORY_SIZE])[:-1]
-    first_channel = _offsets(np.array([len(section.channels) for section in assembly.sections]))
+    blocks[:, s.MEMORY_AT] = offsets(slots * blocks[:, s.MEMORY_SIZE])[:-1]
+    first_channel = offsets(np.array([len(section.channels) for section in assembly.sections]))
     blocks[:, s.CHANNEL] = first_channel[blocks[:, s.SECTION]]
     for section, corners in set(zip(blocks[:, s.SECTION].tolist(), corner_counts.tolist(), strict=True)):
         kernel = force_kernel(BY_CORNERS[corners], assembly.sections[section].law)
@@ -120,10 +120,10 @@ def _describe_blocks(assembly: Assembly, leaders: Ints, first_of_block: Ints) ->
     return blocks, np.column_stack([first_of_block[:-1], counts, corner_counts, geometry_sizes])
 
 
-def _border_spans(nodes: Ints, piece: Indices, start: int, node_slot: Indices) -> Ints:
+def border_spans(nodes: Ints, piece: Indices, start: int, node_slot: Indices) -> Ints:
     """Give slots from `start` on to border nodes that are sorted by piece."""
     first = _cut_runs(piece[nodes], BORDER_SPAN_NODES)
-    slots = start + _offsets(_padded(np.diff(first)))
+    slots = start + offsets(_padded(np.diff(first)))
     node_slot[nodes] = _spread_out(first, slots[:-1])
     spans = np.zeros((len(first) - 1, s.SPAN_COLUMNS), np.int64)
     spans[:, s.START], spans[:, s.STOP], spans[:, s.PIECE] = slots[:-1], slots[1:], piece[nodes[first[:-1]]]
@@ -139,12 +139,12 @@ def _cut_nodes(
     sizes = np.zeros(patch_count, np.int64)
     visit_patches(cells, first_of_patch, last_patch, visits, sizes)
     own = np.bincount(last_patch[(visits == 1) & ~surface], minlength=patch_count)
-    starts = _offsets(_padded(own) + _padded(sizes - own))
+    starts = offsets(_padded(own) + _padded(sizes - own))
     patches = np.zeros((patch_count, s.SPAN_COLUMNS), np.int64)
     patches[:, s.START], patches[:, s.STOP] = starts[:-1], starts[:-1] + _padded(own)
     patches[:, s.GHOST_STOP], patches[:, s.FIRST_MASTER] = (
         patches[:, s.STOP] + sizes - own,
-        _offsets(sizes - own)[:-1],
+        offsets(sizes - own)[:-1],
     )
     patches[:, s.PIECE] = piece[cells[first_of_patch[:-1], 0]]
 
@@ -152,8 +152,8 @@ def _cut_nodes(
     seam_nodes, surface_nodes = np.flatnonzero((visits > 1) & ~surface), np.flatnonzero(surface)
     seam_nodes = seam_nodes[np.argsort(last_patch[seam_nodes], kind="stable")]
     surface_nodes = surface_nodes[np.argsort(piece[surface_nodes], kind="stable")]
-    seam = _border_spans(seam_nodes, piece, starts[-1], node_slot)
-    outer = _border_spans(surface_nodes, piece, seam[-1, s.STOP] if len(seam) else starts[-1], node_slot)
+    seam = border_spans(seam_nodes, piece, starts[-1], node_slot)
+    outer = border_spans(surface_nodes, piece, seam[-1, s.STOP] if len(seam) else starts[-1], node_slot)
     return np.concatenate([patches, seam, outer]), patch_count + len(seam), node_slot, surface_nodes
 
 
@@ -178,7 +178,7 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
     )
 
     slots = blocks[:, s.GROUPS] * WIDTH
-    first_master = _offsets(patches[:, s.GHOST_STOP] - patches[:, s.STOP])
+    first_master = offsets(patches[:, s.GHOST_STOP] - patches[:, s.STOP])
     masters, corners = (
         np.zeros(first_master[-1], np.uint32),
         aligned_zeros(int(slots @ block_cells[:, 2]), np.uint16),
@@ -210,7 +210,7 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
         first_border=first_border,
         first_surface=first_surface,
         masters=masters,
-        first_ghost=_offsets(ghost_counts).astype(np.uint32),
+        first_ghost=offsets(ghost_counts).astype(np.uint32),
         ghosts=ghosts.astype(np.uint32),
         dead_load=aligned_zeros((size - first_surface, 2)),
         surface_velocity=aligned_zeros((size - first_surface, 2)),
@@ -221,7 +221,7 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
         block_share=block_bound,
         fields=np.zeros((s.FIELD_ROWS, 0)),
         springs=np.concatenate([np.zeros((0, s.SPRING_COLUMNS)), *channels]),
-        first_spring=_offsets(np.array([len(channel) for channel in channels], np.int64)).astype(np.uint32),
+        first_spring=offsets(np.array([len(channel) for channel in channels], np.int64)).astype(np.uint32),
         memory=aligned_zeros((copies, int(slots @ blocks[:, s.MEMORY_SIZE]))),
         rigid_motion=np.zeros((len(assembly.body_of_piece), s.RIGID_COLUMNS)),
         sums=np.zeros((len(spans), s.SUM_COLUMNS)),

@@ -1,5 +1,8 @@
 """The memory that a run will take."""
 
+import ctypes
+import sys
+
 from fastdyn.errors import InputError
 from fastdyn.limits import usable_memory
 from fastdyn.model import Body, Case
@@ -29,10 +32,18 @@ def _internal_variables(case: Case, body: Body) -> int:
     return 16 * (1 + branches) * len(body.region.cells) if branches else 0
 
 
-def check_fits(case: Case) -> None:
-    needed, installed = memory_needed(case), usable_memory()
+def check_fits(case: Case, ranks_here: int = 1) -> None:
+    # Each rank sets up the whole case
+    needed, installed = memory_needed(case), usable_memory(ranks_here)
     if needed > installed:
         raise InputError(
             f"this case needs about {needed / 1e9:.3g} GB of memory, and "
-            f"{installed / 1e9:.3g} GB are allowed here. Use a coarser mesh, or fewer output.history_rows."
+            f"{installed / 1e9:.3g} GB are allowed here. Use a coarser mesh, fewer output.history_rows, or "
+            "fewer ranks on each machine."
         )
+
+
+def give_back_memory() -> None:
+    """The GNU allocator keeps what the set-up freed, unless asked."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)

@@ -21,6 +21,9 @@ class Scene:
     first_node: Indices  # (bodies + 1,): body b has the nodes first_node[b]:first_node[b + 1]
     first_cell: Indices  # (bodies + 1,), likewise
     cell_piece: Indices | None = None  # the connected piece of each cell, if some body has several
+    # Under MPI a rank has a part of the mesh, with these numbers in the whole. The two offsets count the whole.
+    node_numbers: Indices | None = None
+    cell_numbers: Indices | None = None
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from fastdyn.kernels.system import System
 from fastdyn.model import Case
 from fastdyn.solver import columns
 from fastdyn.solver.assembly import Assembly
-from fastdyn.solver.conditions import AmplitudeList, constraints_of, in_plane, loads_of
+from fastdyn.solver.conditions import AmplitudeList, constraints_of, in_plane, loads_of, probed_nodes
 from fastdyn.solver.fields import worst_cell
 from fastdyn.solver.initial_state import set_initial_state
 from fastdyn.solver.layout import Layout
@@ -56,7 +56,7 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
     compute_forces(solid, s.ENERGY)
     patches = solid.sums[: solid.patch_count]
     if patches[:, s.SMALLEST_VOLUME_RATIO].min() <= 0.0:
-        cell = assembly.name_cell(worst_cell(layout))
+        cell = assembly.name_cell(worst_cell(layout)[1])
         raise InputError(f"the initial displacement turns {cell} inside out. Make it smaller.")
 
     stiffening = float(patches[:, s.STIFFENING].max())
@@ -105,12 +105,7 @@ def _clock(case: Case, assembly: Assembly, stable_step: float, stiffening: float
 
 
 def _history(case: Case, assembly: Assembly, layout: Layout) -> History:
-    scene, probes = assembly.scene, []
-    for probe in case.probes:
-        body = case.body_index(probe.body)
-        own = slice(scene.first_node[body], scene.first_node[body + 1])
-        distance = np.hypot(*(scene.points[own] - in_plane(probe.at)).T)
-        probes.append(layout.node_slot[own][np.where(assembly.mass[own] > 0, distance, np.inf).argmin()])
+    scene = assembly.scene
     listed = {name: index for index, name in enumerate(columns.bodies_with_columns(case))}
     width = len(columns.all_columns(case))
     return History(
@@ -121,5 +116,5 @@ def _history(case: Case, assembly: Assembly, layout: Layout) -> History:
         body_of_piece=np.array([listed.get(name, -1) for name in scene.body_names], np.int64)[
             assembly.body_of_piece
         ],
-        probes=np.array(probes, np.int64),
+        probes=layout.on_surface(np.array(probed_nodes(case, assembly), np.int64)),
     )

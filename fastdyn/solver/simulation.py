@@ -2,7 +2,7 @@
 
 import math
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,10 +15,15 @@ from fastdyn.solver import diagnosis
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.columns import all_columns
 from fastdyn.solver.fields import cell_stresses, configurational_fields, point_fields
-from fastdyn.solver.layout import Layout, from_slots
+from fastdyn.solver.layout import Layout, from_slots, to_slots
 from fastdyn.solver.pairs import make_room
+from fastdyn.solver.partition import keep_part
 from fastdyn.solver.result import Floats, Frame
 from fastdyn.solver.setup import prepare
+from fastdyn.team import Team
+
+if TYPE_CHECKING:
+    from fastdyn.solver.exchange import Exchange
 
 CHUNK_SECONDS = 0.1
 
@@ -28,12 +33,20 @@ class Simulation:
 
     def __init__(self, case: Case, assembly: Assembly, layout: Layout) -> None:
         self.case, self.assembly, self.layout = case, assembly, layout
+        self.team = Team()
+        self._exchange: Exchange | None = None
         prepared = prepare(case, assembly, layout)
         self.system, self.stable_step, self.added_mass = (
             prepared.system,
             prepared.stable_step,
             prepared.added_mass,
         )
+        self._sizes = {
+            "nodes": int(np.count_nonzero(assembly.mass)),
+            "elements": len(assembly.scene.cells),
+            "mass": float(assembly.mass.sum()),
+            "added_mass": self.added_mass,
+        }
         columns = all_columns(case)
         self.columns = [name for name, applies in columns if applies]
         self._kept = [index for index, (_, applies) in enumerate(columns) if applies]
@@ -42,6 +55,23 @@ class Simulation:
         self.has_failed = False
         self._chunk = 1
         loop.advance(self.system, 0.0, 0)  # compiled or loaded here, and not while the clock runs
+
+    def share_with(self, team: Team) -> None:
+        """Keep only this rank's part. From here on, every rank must make every call."""
+        from fastdyn.solver.exchange import Exchange
+
+        part = keep_part(self.assembly, self.layout, team.rank, team.size)
+        self.assembly, self.layout, self.team = part.assembly, part.layout, team
+        self.case = self.case.model_copy(update={"bodies": []})  # lets go of the whole meshes
+        self._exchange = Exchange(part, team)
+
+    def _sum_shares(self, field: Floats) -> Floats:
+        if self._exchange is None:
+            return field
+        slot = self.layout.node_slot
+        by_slot = to_slots(field, slot, np.zeros(self.layout.solid.position.shape))
+        self._exchange.sum_shares(by_slot)
+        return from_slots(by_slot, slot)
 
     @property
     def time(self) -> float:
@@ -55,7 +85,7 @@ class Simulation:
         steps, seconds = self.system.clock.steps, self.stepping_seconds
         self._advance(target, self._chunk)
         pace = (self.system.clock.steps - steps) / max(self.stepping_seconds - seconds, 1e-9)
-        self._chunk = max(1, min(int(pace * CHUNK_SECONDS), 16 * self._chunk))
+        self._chunk = self.team.from_leader(max(1, min(int(pace * CHUNK_SECONDS), 16 * self._chunk)))
 
     def _advance(self, target: float, most_steps: int) -> None:
         start = time.perf_counter()
@@ -68,7 +98,7 @@ class Simulation:
         if status not in (loop.REACHED, loop.PAUSED):
             self.has_failed = True
             raise RunError(
-                diagnosis.failure(status, self.case, self.assembly, self.layout, self.system.clock)
+                diagnosis.failure(status, self.case, self.assembly, self.layout, self.system.clock, self.team)
             )
 
     def take_rows(self) -> Floats:
@@ -87,9 +117,10 @@ class Simulation:
         self.next_frame_time = next_due(now, step_before, end / max(1, output.frames), end)
         if with_fields:
             stress, von_mises = cell_stresses(self.assembly, self.layout)
-            if not math.isfinite(von_mises.sum()):
-                cell = self.assembly.name_cell(int(np.isfinite(von_mises).argmin()))
-                raise RunError(diagnosis.stress_not_finite(cell, now))
+            with self.team.together():
+                if not math.isfinite(von_mises.sum()):
+                    cell = self.assembly.name_cell(int(np.isfinite(von_mises).argmin()))
+                    raise RunError(diagnosis.stress_not_finite(cell, now))
             displacement, velocity = self._nodal(solid.displacement), self._nodal(solid.velocity)
             moved = limits.obstacle_totals[:, [c.TRAVEL]] * limits.obstacles[:, [c.VELOCITY_X, c.VELOCITY_Y]]
             at_points = point_fields(self.layout) if output.configurational_forces else None
@@ -107,7 +138,7 @@ class Simulation:
         optional = {}
         if at_points is not None:
             motion = np.stack([displacement, velocity, acceleration - (solid.gravity_x, solid.gravity_y)])
-            optional = configurational_fields(self.assembly, self.layout, at_points, motion)
+            optional = configurational_fields(self.assembly, self.layout, at_points, motion, self._sum_shares)
         contact_force = np.zeros(velocity.shape)
         if interval > 0.0:
             surface = self.layout.surface_nodes
@@ -147,10 +178,7 @@ class Simulation:
     def statistics(self) -> dict[str, Any]:
         limits = self.system.limits
         return {
-            "nodes": int(np.count_nonzero(self.assembly.mass)),
-            "elements": len(self.assembly.scene.cells),
-            "mass": float(self.assembly.mass.sum()),
-            "added_mass": self.added_mass,
+            **self._sizes,
             **self.step_statistics(),
             "impacts": limits.impacts,
             "max_penetration": limits.deepest,

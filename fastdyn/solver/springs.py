@@ -36,8 +36,8 @@ def channels_of(material: Material, analysis: str, thickness: float) -> tuple[Fl
     return tuple(channels)
 
 
-def memory_places(solid: Solid, cell_slot: Indices) -> Iterator[NDArray[np.int64]]:
-    """For each number that a cell may remember: where it is in `Solid.memory`, for the cells that have it."""
+def memory_places(solid: Solid, cell_slot: Indices) -> Iterator[tuple[NDArray[np.bool_], NDArray[np.int64]]]:
+    """For each number that a cell may remember: which cells have it, and where in `Solid.memory`."""
     if solid.memory.size == 0:
         return
     block = np.searchsorted(solid.blocks[:, s.SLOT_AT], cell_slot, side="right") - 1
@@ -45,4 +45,4 @@ def memory_places(solid: Solid, cell_slot: Indices) -> Iterator[NDArray[np.int64
     sizes = solid.blocks[block, s.MEMORY_SIZE]
     start = solid.blocks[block, s.MEMORY_AT] + group * sizes * WIDTH + lane
     for number in range(sizes.max()):
-        yield start[sizes > number] + number * WIDTH
+        yield sizes > number, start[sizes > number] + number * WIDTH

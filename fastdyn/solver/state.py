@@ -39,32 +39,57 @@ def _places(simulation: Simulation) -> list[tuple[str, Any, str]]:
     return held + [("run", simulation, name) for name in _OWN_NUMBERS]
 
 
+def _spread_over_ranks(simulation: Simulation) -> State:
+    """The nodal state and the internal variables. Only the leader gets them."""
+    layout, scene, team = simulation.layout, simulation.assembly.scene, simulation.team
+    solid = layout.solid
+    state = {}
+    for name in _NODAL:
+        own = from_slots(getattr(solid, name)[solid.source], layout.node_slot)
+        state[name] = own if team.size == 1 else np.zeros((scene.first_node[-1] * team.leads, 2))
+        for nodes, values in team.to_leader((scene.node_numbers, own)) if team.size > 1 else ():
+            state[name][nodes] = values
+
+    # Variable by variable, and within each cell by cell
+    keys, variables = [np.zeros(0, np.int64)], [np.zeros(0)]
+    for number, (cells, places) in enumerate(memory_places(solid, layout.cell_slot)):
+        variables.append(solid.memory[solid.source, places])
+        if scene.cell_numbers is not None:
+            keys.append(scene.cell_numbers[cells] + np.int64(number << 32))
+    state["internal_variables"] = np.concatenate(variables)
+    if team.size > 1 and (parts := team.to_leader((np.concatenate(keys), state["internal_variables"]))):
+        all_keys, all_variables = map(np.concatenate, zip(*parts, strict=True))
+        state["internal_variables"] = all_variables[np.argsort(all_keys)]
+    return state
+
+
 def capture(simulation: Simulation) -> State:
-    layout, system = simulation.layout, simulation.system
-    solid, limits = system.solid, system.limits
+    layout, system, numbers = simulation.layout, simulation.system, simulation.assembly.scene.node_numbers
+    limits, previous = system.limits, system.pairs.previous
     state = {f"{part}.{name}": np.array(getattr(owner, name)) for part, owner, name in _places(simulation)}
-    state |= {name: from_slots(getattr(solid, name)[solid.source], layout.node_slot) for name in _NODAL}
-    previous = system.pairs.previous
     rows = layout.on_surface(layout.surface_nodes)
+    surface = layout.surface_nodes if numbers is None else numbers[layout.surface_nodes]
     node, obstacle = np.nonzero(limits.closed[rows])
-    memory = [solid.memory[solid.source, places] for places in memory_places(solid, layout.cell_slot)]
-    return state | {
-        "internal_variables": np.concatenate([np.zeros(0), *memory]),
-        "pairs.built_at": system.pairs.neighbours.built_at,
-        "pairs.first": previous.first,
-        "pairs.segments": previous.ends[: previous.count, p.SEGMENT],
-        "pairs.impulses": previous.values[: previous.count, [p.PUSH, p.DRAG]],
-        "pairs.totals": system.history.pair_impulses,
-        "surface_nodes": layout.surface_nodes,
-        "contact_impulse": limits.node_impulse[rows],
-        "closed_gaps": np.column_stack([layout.surface_nodes[node], obstacle]),
-        "obstacle_totals": limits.obstacle_totals,
-        "amplitudes": system.amplitudes.over_step_before,
-    }
+    return (
+        state
+        | _spread_over_ranks(simulation)
+        | {
+            "pairs.built_at": system.pairs.neighbours.built_at,
+            "pairs.first": previous.first,
+            "pairs.segments": previous.ends[: previous.count, p.SEGMENT],
+            "pairs.impulses": previous.values[: previous.count, [p.PUSH, p.DRAG]],
+            "pairs.totals": system.history.pair_impulses,
+            "surface_nodes": surface,
+            "contact_impulse": limits.node_impulse[rows],
+            "closed_gaps": np.column_stack([surface[node], obstacle]),
+            "obstacle_totals": limits.obstacle_totals,
+            "amplitudes": system.amplitudes.over_step_before,
+        }
+    )
 
 
 def restore(simulation: Simulation, state: State) -> None:
-    """Into a simulation of the same case that has not yet stepped."""
+    """Into a simulation of the same case that has not yet stepped, nor been shared among ranks."""
     layout, system = simulation.layout, simulation.system
     solid, limits = system.solid, system.limits
     to_slots(state["displacement"], layout.node_slot, solid.displacement[0])
@@ -72,7 +97,7 @@ def restore(simulation: Simulation, state: State) -> None:
     for name in _NODAL:
         to_slots(state[name], layout.node_slot, getattr(solid, name)[0])
     unread = state["internal_variables"]
-    for places in memory_places(solid, layout.cell_slot):
+    for _, places in memory_places(solid, layout.cell_slot):
         solid.memory[0, places], unread = np.split(unread, [len(places)])
     for part, owner, name in _places(simulation):
         setattr(owner, name, state[f"{part}.{name}"].item())

@@ -33,7 +33,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
 
 
-def thread_count(asked: int | None, cells: int) -> int:
+def thread_count(asked: int | None, cells: int, ranks_here: int = 1) -> int:
     """The threads that will really run. Results do not depend on it."""
     if asked is not None and (asked != int(asked) or not 1 <= asked <= MOST_THREADS):
         raise InputError(
@@ -42,7 +42,7 @@ def thread_count(asked: int | None, cells: int) -> int:
     if _forked_from_openmp:  # GNU OpenMP would abort the process
         return 1
     if asked is None:
-        asked = min(max(1, cells // CELLS_WORTH_A_THREAD), numba.config.NUMBA_NUM_THREADS)
+        asked = max(1, min(cells // CELLS_WORTH_A_THREAD, (os.cpu_count() or 1) // ranks_here))
     elif asked > numba.config.NUMBA_NUM_THREADS and _threading_layer() is None:
         os.environ["NUMBA_NUM_THREADS"] = str(asked)  # the pool's size, fixed once it starts
         numba.config.reload_config()

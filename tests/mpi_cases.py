@@ -1,0 +1,68 @@
+"""One case for each feature, each large enough to give every rank elements. Run by mpiexec, it saves their results."""
+
+import pickle
+import sys
+import warnings
+from pathlib import Path
+
+import pair_cases as pairs
+import reference_cases as cases
+
+import fastdyn
+
+SHAKE = {"shape": "sine", "frequency": 2.0}
+PRONY = {"prony": [{"shear": 0.3, "time": 0.05}]}
+
+
+def block(model, step="cfl", analysis="plane_strain", end=0.35, material=None, **parts):
+    case = cases.one_body(
+        cases.distorted("mixed", side=44, amount=0.1),
+        cases.material(model, young=100.0, **(material or {})),
+        end,
+        analysis=analysis,
+        body={"translate": [0.0, 0.003], "velocity": [0.1, -0.3], "spin": 0.1},
+        gravity=[0.0, -1.0],
+        obstacles=[cases.FLOOR | {"friction": 0.3, "velocity": [0.0, 0.1], "amplitude": SHAKE}],
+        probes=[{"name": "middle", "at": [0.5, 0.5]}, {"name": "corner", "at": [1, 1]}],
+        time={"step": step},
+        **parts,
+    )
+    return case.replace(output={"frames": 3, "history_rows": 50, "configurational_forces": True})
+
+
+def all_cases():
+    driven = {
+        "supports": [{"group": "left", "components": ["x"], "velocity": [0.05, 0.0], "amplitude": SHAKE}],
+        "loads": [
+            {"group": "top", "pressure": 1.0, "amplitude": SHAKE},
+            {"group": "right", "force": [-0.5, 0.0]},
+        ],
+    }
+    discs = {
+        "a": {"mesh": cases.disc(0.07), "translate": [-0.96, 0.6], "velocity": [0.5, 0.0], "spin": 0.3},
+        "b": {"mesh": cases.disc(0.09), "translate": [0.96, 0.0], "velocity": [-0.3, 0.0]},
+    }
+    contact = {"friction": 0.2, "pairs": [{"bodies": ["a", "b"]}]}
+    return {
+        "linear with supports and loads": block("linear_elastic", **driven),
+        "saint venant in plane stress": block("saint_venant_kirchhoff", analysis="plane_stress"),
+        "neo-hookean with the energy step": block("neo_hookean", "energy", **driven),
+        "viscoelastic with the energy step": block("viscoelastic", "energy", material=PRONY),
+        "two bodies": pairs.several(discs, 0.9, contact=contact, rows=50, frames=3),
+        "two bodies with the energy step": pairs.several(
+            discs, 0.9, contact=contact, rows=50, time={"step": "energy"}
+        ),
+        "bar": cases.falling_bar(2100, 0.08, -10.0, 0.0, rows=50).replace(
+            obstacles=[cases.WALL | {"point": [4.9]}]
+        ),
+        "one element": cases.falling_bar(1, 2.0, -3.0, -1.0),
+    }
+
+
+if __name__ == "__main__":
+    from mpi4py import MPI
+
+    warnings.simplefilter("ignore", fastdyn.FastdynWarning)
+    folder = Path(sys.argv[1])
+    results = {name: fastdyn.run(case, folder / name) for name, case in all_cases().items()}
+    (folder / f"{MPI.COMM_WORLD.rank}.pickle").write_bytes(pickle.dumps(results))
