@@ -23,6 +23,7 @@ from fastdyn.kernels.solid import Solid
 from fastdyn.kernels.structs import Ints1
 
 _NODES_IN_CACHE = 20_000
+_GROUPS_AHEAD = 24
 
 
 @inlined
@@ -72,6 +73,9 @@ def _fetch_nodes(solid: Solid, node: int) -> None:
     prefetch(solid.inverse_mass, node)
     if solid.wanted & s.ENERGY:
         prefetch(solid.mass, node)
+    if solid.wanted & (s.WHOLE_STEP | s.RIGID_MOTION):
+        prefetch(solid.position, 2 * node)
+        prefetch(solid.position, 2 * node + WIDTH)
     if solid.target != solid.source:
         _fetch_state(solid, solid.target, node)
 
@@ -141,6 +145,9 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
         least_dilation = not_finite = zero
         for group in range(row[s.GROUPS]):
             if fetching:
+                for line in range(geometry_size):
+                    prefetch(geometry, geometry_at + ((group + _GROUPS_AHEAD) * geometry_size + line) * WIDTH)
+                prefetch(corners, corners_at + _GROUPS_AHEAD * corner_count * WIDTH)
                 _fetch_nodes(solid, row[s.NODES_AHEAD] + group * nodes_per_group)
             modes = gather(displacement, first, corners, corners_at)
             # Written out, so that LLVM shares what the points have in common. Adding to -0 costs nothing.
@@ -176,14 +183,14 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
         sums = solid.sums[row[s.SPAN]]
         lowest = 1.0 + smallest(least_dilation) if total(not_finite) == 0.0 else 0.0
         sums[s.SMALLEST_VOLUME_RATIO] = min(sums[s.SMALLEST_VOLUME_RATIO], lowest)
-        sums[s.STRAIN_ENERGY] += total(energy)
+        if wanted & s.ENERGY:
+            sums[s.STRAIN_ENERGY] += total(energy)
+            if small_strain:
+                sums[s.LINEAR_GRADIENT] = max(sums[s.LINEAR_GRADIENT], largest(most_distortion))
         if viscous:
             sums[s.DISSIPATION] += total(dissipation)
-        worst = largest(most_distortion)
-        if small_strain:
-            sums[s.LINEAR_GRADIENT] = max(sums[s.LINEAR_GRADIENT], worst)
-        elif lowest > 0.0:
-            highest = 1.0 + largest(most_dilation)
+        if not small_strain and lowest > 0.0:
+            worst, highest = largest(most_distortion), 1.0 + largest(most_dilation)
             factor = max(stiffening(worst, lowest, constants), stiffening(worst, highest, constants))
             sums[s.STIFFENING] = max(sums[s.STIFFENING], solid.block_share[block] * factor)
 

@@ -21,7 +21,7 @@ from fastdyn.solver.result import Indices
 Ints = NDArray[np.int64]
 
 # None of these depends on the number of threads, and so no result does.
-PATCH_CELLS = (512, 2048)  # small meshes get small patches, to have enough for the threads
+PATCH_CELLS = (512, 4096)  # small meshes get small patches, to have enough for the threads
 PATCHES_WANTED = 16
 BLOCK_CELLS = 256
 BORDER_SPAN_NODES = 1024
