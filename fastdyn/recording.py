@@ -11,6 +11,7 @@ from fastdyn.errors import FastdynWarning, RunError
 from fastdyn.interruption import Interruption, deferred_signals
 from fastdyn.io.team_folder import TeamFolder
 from fastdyn.solver import diagnosis
+from fastdyn.solver.memory import give_back_memory
 from fastdyn.solver.result import Floats, Frame, Result
 from fastdyn.solver.simulation import Simulation
 from fastdyn.solver.state import capture
@@ -98,6 +99,8 @@ class Recording:
         if self.folder:
             state, end = capture(self.simulation), self.simulation.case.time.end
             self.folder.as_leader(lambda folder: folder.save_checkpoint(state, self.fingerprint, end))
+            state.clear()
+            give_back_memory()
 
     def _take_rows(self) -> None:
         rows = self.simulation.take_rows()

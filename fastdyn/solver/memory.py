@@ -44,6 +44,6 @@ def check_fits(case: Case, ranks_here: int = 1) -> None:
 
 
 def give_back_memory() -> None:
-    """The GNU allocator keeps what the set-up freed, unless asked."""
+    """The GNU allocator keeps what the set-up or a checkpoint freed, unless asked."""
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
         library.malloc_trim(0)
