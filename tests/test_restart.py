@@ -2,10 +2,12 @@ import errno
 import json
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -221,3 +223,15 @@ def test_a_full_disk_leaves_the_last_checkpoint_good(tmp_path, monkeypatch):
     fastdyn.run(case, tmp_path / "whole")
     assert results(out) == results(tmp_path / "whole")
     assert len(vtk.read_series(out / "fields.pvd")) == 9
+
+
+@pytest.mark.parametrize(
+    "stored", sorted((Path(__file__).parent / "stored").iterdir()), ids=lambda path: path.name
+)
+def test_a_run_stored_in_each_format_goes_on(stored, tmp_path):
+    case = fastdyn.load_case(stored / "case.toml")
+    longer = case.replace(time=case.time.replace(end=0.5), output=case.output.replace(history_rows=10))
+    resumed = fastdyn.run(longer, shutil.copytree(stored / "results", tmp_path / "results"), resume=True)
+    assert resumed.summary["resumed_at"] >= case.time.end
+    for column, values in fastdyn.run(longer).history.items():
+        assert resumed.history[column] == pytest.approx(values, abs=1e-6), column

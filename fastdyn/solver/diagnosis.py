@@ -16,7 +16,7 @@ from fastdyn.team import Team
 LINEAR_GRADIENT_LIMIT = 0.15  # a rotation of 6 degrees, which small-strain theory takes for 0.5 % of strain
 RESIDUAL_LIMIT = 0.1  # of the energy scale
 UNCONVERGED_SHARE = 0.01
-CONTACT_ERROR_LIMIT = 1e-3
+CONTACT_ERROR_LIMIT = 0.05
 
 
 def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: Clock, team: Team) -> str:
@@ -40,7 +40,7 @@ def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: 
         )
     if any(material.model != "neo_hookean" for material in case.materials.values()):
         remedy += ' The model "neo_hookean" resists strong compression.'
-    return f"{cell} {what} {when}. {remedy}"
+    return f"{cell} {what} {when}. {remedy} A changed case starts again with --overwrite."
 
 
 def stress_not_finite(cell: str, time: float) -> str:
@@ -59,8 +59,7 @@ def doubts(system: System, worst_residual: float) -> Iterator[str]:
     if pairs.unconverged > UNCONVERGED_SHARE * pairs.solves and pairs.worst_error > CONTACT_ERROR_LIMIT:
         yield (
             f"{pairs.unconverged:,} of {pairs.solves:,} contact solves did not converge, the worst by "
-            f"{pairs.worst_error:.1g} of its impulse. Check max_penetration. Less friction, or cells of more "
-            "alike mass on the two sides, converge faster."
+            f"{pairs.worst_error:.0%} of its impulse. Check that max_penetration is small against a cell."
         )
     if (gradient := math.sqrt(ledger.linear_gradient)) > LINEAR_GRADIENT_LIMIT:
         yield (

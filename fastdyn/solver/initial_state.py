@@ -57,9 +57,9 @@ def _check_clear_of_obstacles(case: Case, index: int, places: Floats) -> None:
             centre = in_plane(obstacle.center)
             if (outline.min(axis=0) < centre).all() and (centre < outline.max(axis=0)).all():
                 depth = _depth(obstacle, places[body.region.used_nodes])  # it may lie wholly within the body
-            if 2 * obstacle.radius < sizes.min():
+            if 2 * obstacle.radius < sizes.max():
                 warnings.warn(
-                    f"the obstacle {obstacle.name!r} is narrower than the boundary edges of "
+                    f"the obstacle {obstacle.name!r} is narrower than some boundary edges of "
                     f"{body.name!r}, and may pass between their nodes. Refine the mesh.",
                     FastdynWarning,
                     stacklevel=2,

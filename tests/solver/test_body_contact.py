@@ -201,6 +201,26 @@ def test_a_disc_does_not_creep_into_a_meshed_drum():
     assert depths[-100:].max() <= depths[:100].max() < 0.005
 
 
+@pytest.mark.parametrize("friction", [0.0, 0.3])
+def test_a_slow_punch_never_lets_go(friction):
+    punch = {"mesh": cases.disc(0.2), "translate": [2.07, 2.0]}
+    held = [
+        {"body": "punch", "group": "boundary", "velocity": [0, -0.003]},
+        {"body": "bed", "group": "bottom"},
+    ]
+    bodies = {"punch": punch, "bed": block((16, 4), (4.0, 1.0))}
+    result = fastdyn.run(
+        pairs.several(
+            bodies,
+            32.0,
+            solid=cases.material("neo_hookean", 100.0),
+            supports=held,
+            contact={"friction": friction},
+        )
+    )
+    assert result.summary["max_penetration"] < 5 * 0.003 * result.summary["largest_step"]
+
+
 def test_a_stack_at_rest_does_not_sink():
     damped = cases.material("viscoelastic", young=1e3, prony=[{"shear": 0.3, "bulk": 0.3, "time": 0.05}])
     stack = {
@@ -310,6 +330,12 @@ def test_bodies_that_overlap_are_refused(other, depth):
         fastdyn.run(case)
     assert float(re.search(r"depth of (\S+)", str(refusal.value))[1]) == approx(depth, rel=0.1)
     assert fastdyn.run(case.replace(contact={"enabled": False})).summary["impacts"] == 0
+
+
+def test_thin_bodies_that_cross_between_their_nodes_are_refused():
+    crossed = {"a": block((4, 1), (1, 0.02)), "b": block((1, 4), (0.02, 1), translate=[0.3, -0.3])}
+    with pytest.raises(fastdyn.InputError, match="overlap"):
+        fastdyn.run(pairs.several(crossed, 0.01))
 
 
 def test_bars_that_overlap_are_refused_and_bodies_that_touch_are_not():

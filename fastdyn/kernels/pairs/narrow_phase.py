@@ -14,6 +14,7 @@ _STRAIGHT = 1e-6  # an angle, or a share of a segment, that is round-off
 _CORNER = 0.005  # of a segment: two corners that meet must not slip past each other on a tilt
 _NEAR_VERTEX = 0.15  # of a segment
 _ON_VERTEX = 0.03
+_HAIR = 0.01
 _SMOOTH = 0.85  # the cosine of the sharpest turn that stands for a curve
 
 
@@ -89,11 +90,23 @@ def _add(pairs: Pairs, vertex: int, segment: int, rule: int, slack: float, on_ve
 
 
 @inlined
+def _was_pressed(pairs: Pairs, vertex: int, piece: int) -> bool:
+    previous, pressed = pairs.previous, False
+    for old in range(previous.first[vertex], previous.first[vertex + 1]):
+        pressed |= (
+            previous.values[old, p.PUSH] > 0.0 and pairs.outline.piece[previous.ends[old, p.SEGMENT]] == piece
+        )
+    return pressed
+
+
+@inlined
 def _touch(pairs: Pairs, limits: Constraints, vertex: int, segment: int) -> None:
     """Add a vertex's contact with the nearest segment that it faces on a piece, if that gap is closed."""
     outline = pairs.outline
     gap, along, beyond = locate(outline, outline.place, vertex, segment)
-    if not -reach(outline, vertex, segment) <= gap <= limits.touching_gap:
+    # A segment that turns opens a loaded gap by a hair. Let go for one step, the node would shoot in under its load.
+    pressed = gap < _HAIR * outline.length[segment] and _was_pressed(pairs, vertex, outline.piece[segment])
+    if gap < -reach(outline, vertex, segment) or not (gap <= limits.touching_gap or pressed):
         return
     length, at_start = outline.length[segment], along < 0.5 * outline.length[segment]
     adjacent = outline.preceding[segment] if at_start else outline.following[segment]
@@ -101,16 +114,17 @@ def _touch(pairs: Pairs, limits: Constraints, vertex: int, segment: int) -> None
     if beyond > _STRAIGHT * length + (2.0 * abs(gap) if concave else min(0.25 * abs(gap), _CORNER * length)):
         return
     rule = pairs.rule_between[pairs.kind[outline.piece[vertex]], pairs.kind[outline.piece[segment]]]
+    slack = gap if gap > limits.touching_gap and pairs.rules[rule, p.RESTITUTION] < 1.0 else 0.0
     limits.deepest = max(limits.deepest, -gap)
     normal, place = outline.normal, outline.place
     smooth = normal[segment, 0] * normal[adjacent, 0] + normal[segment, 1] * normal[adjacent, 1] > _SMOOTH
     if not smooth or min(along, length - along) > _ON_VERTEX * length:
-        _add(pairs, vertex, segment, rule, 0.0, p.NO_VERTEX)
+        _add(pairs, vertex, segment, rule, slack, p.NO_VERTEX)
     else:
         on_vertex = segment if at_start else adjacent
         twin = _twin(pairs, vertex, on_vertex)
         if twin < 0:
-            _add(pairs, vertex, segment, rule, 0.0, on_vertex)
+            _add(pairs, vertex, segment, rule, slack, on_vertex)
         # Dead on a vertex, either segment's normal would push a symmetric collision sideways. Anywhere else a
         # blended normal is not the gradient of a gap, and makes a pressed interface flutter.
         nx, ny = normal[segment, 0] + normal[adjacent, 0], normal[segment, 1] + normal[adjacent, 1]
@@ -127,7 +141,7 @@ def _touch(pairs: Pairs, limits: Constraints, vertex: int, segment: int) -> None
         next_gap, _, next_beyond = locate(outline, outline.place, vertex, adjacent)
         if next_beyond < 2.0 * _NEAR_VERTEX * outline.length[adjacent]:
             if pairs.rules[rule, p.RESTITUTION] < 1.0:
-                _add(pairs, vertex, adjacent, rule, max(0.0, next_gap - gap), p.NO_VERTEX)
+                _add(pairs, vertex, adjacent, rule, max(0.0, next_gap - min(gap, 0.0)), p.NO_VERTEX)
             elif next_gap <= limits.touching_gap:
                 _add(pairs, vertex, adjacent, rule, 0.0, p.NO_VERTEX)
 
@@ -136,7 +150,7 @@ def _touch(pairs: Pairs, limits: Constraints, vertex: int, segment: int) -> None
 def find_contacts(pairs: Pairs, limits: Constraints) -> None:
     outline, near, contacts = pairs.outline, pairs.neighbours, pairs.contacts
     place, piece, first, segments = outline.place, outline.piece, near.first, near.segments
-    contacts.count = 0
+    contacts.count, previous_first = 0, pairs.previous.first
     for vertex in range(len(place)):
         best, nearest, closed = -1, math.inf, False
         stop = first[vertex + 1]
@@ -146,7 +160,7 @@ def find_contacts(pairs: Pairs, limits: Constraints) -> None:
             if gap * gap + beyond * beyond < nearest and _faces(outline, vertex, segment):
                 best, nearest, closed = segment, gap * gap + beyond * beyond, gap <= limits.touching_gap
             if entry + 1 == stop or piece[segments[entry + 1]] != piece[segment]:
-                if closed:
+                if closed or (nearest < math.inf and previous_first[vertex + 1] > previous_first[vertex]):
                     _touch(pairs, limits, vertex, best)
                 nearest, closed = math.inf, False
         contacts.first[vertex + 1] = contacts.count

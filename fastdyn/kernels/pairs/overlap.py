@@ -3,9 +3,11 @@
 import math
 
 from fastdyn.kernels.compiling import compiled, inlined
-from fastdyn.kernels.pairs.broad_phase import measure_segments
+from fastdyn.kernels.pairs.broad_phase import locate, measure_segments
 from fastdyn.kernels.pairs.storage import Outline
-from fastdyn.kernels.structs import Floats2, Ints1
+from fastdyn.kernels.structs import Floats1, Floats2, Ints1
+
+Overlap = tuple[float, int, int]  # the depth, and a vertex of each of the two pieces
 
 ALLOWED = 0.05  # of a cell: two polygons of one curve overlap by about this much
 
@@ -28,12 +30,52 @@ def _depth_in(outline: Outline, first: int, stop: int, x: float, y: float) -> tu
     return math.sqrt(nearest) if inside else 0.0, best
 
 
-@compiled
-def deepest_overlap(outline: Outline, first: Ints1, boxes: Floats2) -> tuple[float, int, int]:
-    """The depth and a vertex of each of the two pieces. `boxes` holds their least and greatest x and y, by least x.
+@inlined
+def _crossing(outline: Outline, segment: int, first: int, stop: int) -> tuple[float, int]:
+    """How far a segment cuts through one of a piece's, as between two thin bodies with no node inside each other."""
+    place, end, deepest, best = outline.place, outline.following[segment], 0.0, first
+    for other in range(first, stop if outline.planar else 0):
+        a, b = locate(outline, place, segment, other)[0], locate(outline, place, end, other)[0]
+        if a * b < 0.0:
+            c, d = (
+                locate(outline, place, other, segment)[0],
+                locate(outline, place, outline.following[other], segment)[0],
+            )
+            depth = min(min(abs(a), abs(b)), min(abs(c), abs(d)))
+            if c * d < 0.0 and depth > deepest:
+                deepest, best = depth, other
+    return deepest, best
 
-    Beside each vertex, a point just inside each segment is tried, which finds a body laid exactly on another.
-    """
+
+@inlined
+def _deeper(outline: Outline, worst: Overlap, vertex: int, found: tuple[float, int]) -> Overlap:
+    depth, segment = found
+    allowed = ALLOWED * min(outline.length[vertex], outline.length[segment])
+    return (depth, vertex, segment) if depth > max(worst[0], allowed) else worst
+
+
+@inlined
+def _probe(outline: Outline, worst: Overlap, vertex: int, first: int, stop: int, box: Floats1) -> Overlap:
+    """Beside the vertex, a point just inside its segment is tried, which finds a body laid exactly on another."""
+    start, end, normal = (
+        outline.place[vertex],
+        outline.place[outline.following[vertex]],
+        outline.normal[vertex],
+    )
+    for share in (0.0, 0.5):
+        x = start[0] + share * (end[0] - start[0] - outline.depth[vertex] * normal[0])
+        y = start[1] + share * (end[1] - start[1] - outline.depth[vertex] * normal[1])
+        if box[0] <= x <= box[2] and box[1] <= y <= box[3]:
+            worst = _deeper(outline, worst, vertex, _depth_in(outline, first, stop, x, y))
+    for axis in range(2):
+        if max(start[axis], end[axis]) < box[axis] or min(start[axis], end[axis]) > box[2 + axis]:
+            return worst
+    return _deeper(outline, worst, vertex, _crossing(outline, vertex, first, stop))
+
+
+@compiled
+def deepest_overlap(outline: Outline, first: Ints1, boxes: Floats2) -> Overlap:
+    """`boxes` holds the pieces' least and greatest x and y, sorted by least x."""
     place, worst = outline.place, (0.0, 0, 0)
     measure_segments(outline, place)
     for one in range(len(boxes)):
@@ -44,23 +86,5 @@ def deepest_overlap(outline: Outline, first: Ints1, boxes: Floats2) -> tuple[flo
                 continue
             for guest, host in ((one, other), (other, one)):
                 for vertex in range(first[guest], first[guest + 1]):
-                    end = outline.following[vertex]
-                    for share in (0.0, 0.5):
-                        inward = share * outline.depth[vertex]
-                        x = (
-                            place[vertex, 0]
-                            + share * (place[end, 0] - place[vertex, 0])
-                            - inward * outline.normal[vertex, 0]
-                        )
-                        y = (
-                            place[vertex, 1]
-                            + share * (place[end, 1] - place[vertex, 1])
-                            - inward * outline.normal[vertex, 1]
-                        )
-                        if boxes[host, 0] <= x <= boxes[host, 2] and boxes[host, 1] <= y <= boxes[host, 3]:
-                            depth, segment = _depth_in(outline, first[host], first[host + 1], x, y)
-                            if depth > max(
-                                worst[0], ALLOWED * min(outline.length[vertex], outline.length[segment])
-                            ):
-                                worst = (depth, vertex, segment)
+                    worst = _probe(outline, worst, vertex, first[host], first[host + 1], boxes[host])
     return worst
