@@ -15,8 +15,9 @@ def test_names_stay_text_from_the_case_to_the_pictures(tmp_path):
     names = ["../../up", "=1+1", '<a b="&">]]>', "[/bold]$\\frac{$", "_a,b"]
     text = 'analysis = "plane_stress"\ntime = { end = 1e-6 }\n'
     text += 'materials."</a>" = { model = "linear_elastic", young = 1, poisson = 0, density = 1 }\n'
-    for name in names:
+    for place, name in enumerate(names):
         text += f"[[bodies]]\nname = {json.dumps(name)}\nmesh = '{MESH}'\nmaterial = '</a>'\n"
+        text += f"translate = [{place}, 0]\n"
     case = tmp_path / "a/b/[red]case.toml"
     case.parent.mkdir(parents=True)
     case.write_text(text, "utf-8")
