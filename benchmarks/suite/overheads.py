@@ -15,7 +15,7 @@ from fastdyn.running import check
 from . import cases
 
 
-def numpy_bar_seconds(steps=20_000, cells=100):
+def numpy_bar_seconds(steps=2_000, cells=100):
     """The same step on the same bar, with the checks and the contact work that fastdyn keeps at every step."""
     length = 1.0 / cells
     step = 0.9 * length
@@ -95,10 +95,11 @@ fastdyn.run(fastdyn.load_case(pathlib.Path(fastdyn.__file__).parent / "examples/
 
 class Overheads:
     def track_bar_of_100_times_faster_than_numpy(self):
-        bar = cases.landing({"shape": "bar", "length": 1.0, "cells": 100}, steps=500_000).replace(
+        bar = cases.landing({"shape": "bar", "length": 1.0, "cells": 100}, steps=100_000).replace(
             gravity=[-1e-3]
         )
-        rounds = [(numpy_bar_seconds(), cases.nanoseconds(bar, repeats=1) * 100e-9) for _ in range(5)]
+        # Many turns of about equal length, so that both meet a quiet spell of the machine
+        rounds = [(numpy_bar_seconds(), cases.nanoseconds(bar, repeats=1) * 100e-9) for _ in range(200)]
         theirs, ours = np.min(rounds, axis=0)
         return theirs / ours
 

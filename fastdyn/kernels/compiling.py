@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numba
 import platformdirs
+from llvmlite import ir
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,6 +39,14 @@ def inlined(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """Like `inlined`, for a function too long to be copied into each caller."""
     return register_jitable(forceinline=False, _nrt=False, no_cfunc_wrapper=True, **OPTIONS)(function)
+
+
+def touching(kind: str, access: Any) -> Any:
+    """Label a load or store. LLVM then knows that it cannot affect one of another kind."""
+    describe = access.module.add_metadata
+    memory = describe([kind, describe(["fastdyn"]), ir.IntType(64)(0)])
+    access.set_metadata("tbaa", describe([memory, memory, ir.IntType(64)(0)]))
+    return access
 
 
 @contextmanager

@@ -18,13 +18,16 @@ from fastdyn.kernels.compiling import inlined
 from fastdyn.kernels.lanes import (
     WIDTH,
     Lanes,
+    consecutive,
+    first_lane,
     gather_xy,
-    last_lane,
     load,
+    load_xy,
     next_lanes,
     previous_lanes,
     scatter_xy,
     spread,
+    store_xy,
 )
 from fastdyn.kernels.structs import Floats1, Floats3, Shorts1
 
@@ -68,8 +71,11 @@ def _on_axes(stress: Several, tangents: Several) -> Several:
 @inlined
 def _gather_bar(field: Floats3, first: int, corners: Shorts1, at: int) -> Several:
     """A block of bars is a chain: each ends where the next begins."""
-    x0, _ = gather_xy(field, first, corners, at)
-    return (next_lanes(x0, field.flat[2 * first + corners[at + 2 * WIDTH - 1]]) - x0,)
+    if consecutive(corners, at + WIDTH):
+        ends, _ = load_xy(field, first + (corners[at + WIDTH] >> 1))
+    else:
+        ends, _ = gather_xy(field, first, corners, at + WIDTH)
+    return (ends - previous_lanes(field.flat[2 * first + corners[at]], ends),)
 
 
 @inlined
@@ -85,8 +91,13 @@ def _add_bar_stress(resultants: Several, stress: Several, tangents: Several, poi
 
 @inlined
 def _scatter_bar(force: Floats3, first: int, corners: Shorts1, at: int, resultants: Several) -> None:
-    scatter_xy(force, first, corners, at, resultants[0] - previous_lanes(0.0, resultants[0]), spread(0.0))
-    force.flat[2 * first + corners[at + 2 * WIDTH - 1]] -= last_lane(resultants[0])
+    force.flat[2 * first + corners[at]] += first_lane(resultants[0])
+    on_ends = next_lanes(resultants[0], 0.0) - resultants[0]
+    if consecutive(corners, at + WIDTH):
+        node = first + (corners[at + WIDTH] >> 1)
+        store_xy(force, node, load_xy(force, node)[0] + on_ends, spread(0.0))
+    else:
+        scatter_xy(force, first, corners, at + WIDTH, on_ends, spread(0.0))
 
 
 @inlined

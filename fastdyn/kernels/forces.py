@@ -84,7 +84,9 @@ def _fetch_nodes(solid: Solid, node: int) -> None:
 def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
     """The task that adds one block's forces to its patch or, if FIELDS are wanted, records its stresses."""
     _, corner_count, geometry_size, points, gather, gradient, add_stress, scatter = element
-    _, stress_of, stiffening, small_strain, viscous = law
+    _, stress_of, stiffening, small_strain, first_spring = law
+    viscous = bool(first_spring)
+    memory_size = first_spring[-1] * WIDTH if viscous else 0
     nodes_per_group = WIDTH // 2 if corner_count == 3 else WIDTH
 
     def kernel(solid: Solid, block: int) -> None:
@@ -99,8 +101,7 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
         constants = section[0], section[1], section[2], section[3]
         first = solid.target * displacement.shape[1] + solid.spans[row[s.SPAN], s.START]
         corners_at, geometry_at = row[s.CORNERS_AT], row[s.GEOMETRY_AT]
-        memory_at, memory_size = row[s.MEMORY_AT], row[s.MEMORY_SIZE] // points * WIDTH
-
+        memory_at, springs = row[s.MEMORY_AT], solid.springs[row[s.FIRST_SPRING] :]
         fetching = solid.mass.size > _NODES_IN_CACHE
 
         zero = spread(0.0)
@@ -112,7 +113,7 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
             )
             if viscous:
                 at = memory_at + (group * points + point) * memory_size
-                stress, density, zz, lateral, lost = stress_of(h, solid, row[s.CHANNEL], at)
+                stress, density, zz, lateral, lost = stress_of(h, solid, (first_spring, springs, at))
                 dissipation += volume * lost
             else:
                 stress, density, zz, lateral = stress_of(h, constants, wanted)

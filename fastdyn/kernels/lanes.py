@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from fastdyn.kernels.compiling import touching
+
 WIDTH = 8
 Lanes = Any  # exists only inside compiled code
 
@@ -92,6 +94,10 @@ def _pick(comparison: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
+def _in_all(builder: Any, truths: Any) -> Any:
+    return builder.icmp_unsigned("==", builder.bitcast(truths, ir.IntType(WIDTH)), ir.IntType(WIDTH)(-1))
+
+
 def _fold(combine: Callable[..., Any]) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         value, half = arguments[0], WIDTH // 2
@@ -149,9 +155,9 @@ def previous_lanes(_: Any, first: Any, value: Any) -> Any:
 
 
 @intrinsic
-def last_lane(_: Any, value: Any) -> Any:
+def first_lane(_: Any, value: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.extract_element(arguments[0], _INDEX(WIDTH - 1))
+        return builder.extract_element(arguments[0], _INDEX(0))
 
     return types.float64(_LANES), generate
 
@@ -159,8 +165,7 @@ def last_lane(_: Any, value: Any) -> Any:
 @intrinsic
 def all_below(_: Any, value: Any, bound: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        below = builder.fcmp_ordered("<", arguments[0], _spread(builder, arguments[1]))
-        return builder.icmp_unsigned("==", builder.bitcast(below, ir.IntType(WIDTH)), ir.IntType(WIDTH)(-1))
+        return _in_all(builder, builder.fcmp_ordered("<", arguments[0], _spread(builder, arguments[1])))
 
     return types.boolean(_LANES, types.float64), generate
 
@@ -205,6 +210,10 @@ def _pair(context: Any, builder: Any, kind: Any, array: Any, node: Any, content:
     return _entry(context, builder, kind, array, builder.add(node, node), content)
 
 
+def _store(builder: Any, value: Any, place: Any) -> None:
+    touching("lanes", builder.store(value, place, align=8))
+
+
 def _split_xy(context: Any, builder: Any, low: Any, high: Any) -> Any:
     parts = [_shuffle(builder, low, high, range(axis, 2 * WIDTH, 2)) for axis in (0, 1)]
     return context.make_tuple(builder, _TWO_LANES, parts)
@@ -239,9 +248,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        builder.store(
-            arguments[2], _entry(context, builder, array, arguments[0], arguments[1], _VECTOR), align=8
-        )
+        _store(builder, arguments[2], _entry(context, builder, array, arguments[0], arguments[1], _VECTOR))
 
     return types.void(array, types.int64, _LANES), generate
 
@@ -287,9 +294,22 @@ def store_xy(_: Any, array: Any, node: Any, x: Any, y: Any) -> Any:
         low = _pair(context, builder, array, arguments[0], arguments[1], _VECTOR)
         for half in (0, 1):
             joined = _join_xy(builder, arguments[2], arguments[3], half * WIDTH // 2, WIDTH // 2)
-            builder.store(joined, builder.gep(low, [_WORD(half)]), align=8)
+            _store(builder, joined, builder.gep(low, [_WORD(half)]))
 
     return types.void(array, types.int64, _LANES, _LANES), generate
+
+
+@intrinsic
+def consecutive(_: Any, nodes: Any, at: Any) -> Any:
+    """Whether the eight nodes that `gather_xy` would read follow one another."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        shorts = ir.VectorType(ir.IntType(16), WIDTH)
+        numbers = builder.load(_entry(context, builder, nodes, arguments[0], arguments[1], shorts), align=2)
+        from_first = builder.sub(numbers, _shuffle(builder, numbers, numbers, [0] * WIDTH))
+        return _in_all(builder, builder.icmp_unsigned("==", from_first, shorts(list(range(0, 2 * WIDTH, 2)))))
+
+    return types.boolean(nodes, types.int64), generate
 
 
 @intrinsic
@@ -328,6 +348,6 @@ def scatter_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any, x: Any, y: A
             share = _shuffle(
                 builder, halves[lane % 2], halves[lane % 2], (lane - lane % 2, lane - lane % 2 + 1)
             )
-            builder.store(builder.fadd(builder.load(pair, align=8), share), pair, align=8)
+            _store(builder, builder.fadd(builder.load(pair, align=8), share), pair)
 
     return types.void(array, types.int64, nodes, types.int64, _LANES, _LANES), generate

@@ -34,7 +34,7 @@ class Law(NamedTuple):
     stress: Callable[..., Any]
     stiffening: Callable[[float, float, Constants], float]
     small_strain: bool = False
-    viscous: bool = False  # then `stress` is as in `viscoelasticity`
+    first_spring: tuple[int, ...] = ()  # of each channel; with any, `stress` is as in `viscoelasticity`
 
 
 @inlined

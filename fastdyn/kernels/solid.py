@@ -18,11 +18,11 @@ START, STOP, PIECE, GHOST_STOP, FIRST_MASTER, FIRST_BLOCK, BLOCK_STOP, SPAN_COLU
 
 # Columns of `blocks`. A group is eight elements; the "_AT" columns are offsets into flat arrays.
 KERNEL, SECTION, SPAN, GROUPS, SLOT_AT, CORNERS_AT, GEOMETRY_AT = range(7)
-MEMORY_AT, MEMORY_SIZE, CHANNEL = range(7, 10)  # the size is for one element
+MEMORY_AT, MEMORY_SIZE, FIRST_SPRING = range(7, 10)  # the size is for one element
 NODES_AHEAD, BLOCK_COLUMNS = range(10, 12)  # the first of the next patch's nodes that this block fetches
 
 # Columns of `springs`, which describes viscoelastic materials. GAIN and LOSS depend on the step.
-COMPLIANCE, STORAGE, LATERAL, TIME, MEMORY_ROW, GAIN, LOSS, SPRING_COLUMNS = range(8)
+COMPLIANCE, STORAGE, LATERAL, TIME, GAIN, LOSS, SPRING_COLUMNS = range(7)
 
 # Columns of `sums`, one row a span. Elements fill the first five, and nodes the others.
 (

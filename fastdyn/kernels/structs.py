@@ -23,6 +23,8 @@ from numba.extending import (
 from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
+from fastdyn.kernels.compiling import touching
+
 Floats1 = Annotated[NDArray[np.float64], np.float64, 1]
 Floats2 = Annotated[NDArray[np.float64], np.float64, 2]
 Floats3 = Annotated[NDArray[np.float64], np.float64, 3]
@@ -156,19 +158,24 @@ def _word(builder: Any, pointer: Any, word: int, content: Any) -> Any:
     return builder.bitcast(builder.gep(words, [_WORD(word)]), content.as_pointer())
 
 
+def _load(builder: Any, pointer: Any, word: int, content: Any) -> Any:
+    """Labelled, so that a loop that stores only lanes reads a field once."""
+    return touching("field", builder.load(_word(builder, pointer, word, content)))
+
+
 @lower_getattr_generic(StructType)
 def _read(context: Any, builder: Any, owner: StructType, pointer: Any, name: str) -> Any:
     word, kind = owner.struct._fields[name]
     field = numba_type(kind)
     if not isinstance(field, types.Array):
-        return builder.load(_word(builder, pointer, word, context.get_value_type(field)))
+        return _load(builder, pointer, word, context.get_value_type(field))
     item = context.get_data_type(field.dtype)
-    shape = [builder.load(_word(builder, pointer, word + 1 + axis, _WORD)) for axis in range(field.ndim)]
+    shape = [_load(builder, pointer, word + 1 + axis, _WORD) for axis in range(field.ndim)]
     strides = [_WORD(context.get_abi_sizeof(item))]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
     array = context.make_array(field)(context, builder)
-    data = builder.load(_word(builder, pointer, word, item.as_pointer()))
+    data = _load(builder, pointer, word, item.as_pointer())
     populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
     return array._getvalue()
 

@@ -110,8 +110,7 @@ def _describe_blocks(assembly: Assembly, leaders: Ints, first_of_block: Ints) ->
     points = np.array([BY_CORNERS[count].points for count in corner_counts])
     blocks[:, s.MEMORY_SIZE] = points * remembered[blocks[:, s.SECTION]]
     blocks[:, s.MEMORY_AT] = offsets(slots * blocks[:, s.MEMORY_SIZE])[:-1]
-    first_channel = offsets(np.array([len(section.channels) for section in assembly.sections]))
-    blocks[:, s.CHANNEL] = first_channel[blocks[:, s.SECTION]]
+    blocks[:, s.FIRST_SPRING] = offsets(remembered)[blocks[:, s.SECTION]]
     for section, corners in set(zip(blocks[:, s.SECTION].tolist(), corner_counts.tolist(), strict=True)):
         kernel = force_kernel(BY_CORNERS[corners], assembly.sections[section].law)
         blocks[(blocks[:, s.SECTION] == section) & (corner_counts == corners), s.KERNEL] = address_of(

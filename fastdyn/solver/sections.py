@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fastdyn.kernels import materials
 from fastdyn.kernels.materials import Law
-from fastdyn.kernels.viscoelasticity import VISCOELASTIC
+from fastdyn.kernels.viscoelasticity import viscoelastic_law
 from fastdyn.model import Material
 from fastdyn.solver.result import Floats
 from fastdyn.solver.springs import channels_of
@@ -29,10 +29,11 @@ def section_of(material: Material, analysis: str, thickness: float) -> Section:
     else:
         plane_lame, plane_mu, zz, lateral = 0.0, material.young / 2, 0.0, material.poisson or 0.0
 
+    channels = channels_of(material, analysis, thickness) if material.model == "viscoelastic" else ()
     if material.model == "neo_hookean":
         law, moduli = materials.NEO_HOOKEAN[analysis], (lame, mu, zz)
-    elif material.model == "viscoelastic":
-        law, moduli = VISCOELASTIC[analysis], (plane_lame, plane_mu, zz)
+    elif channels:
+        law, moduli = viscoelastic_law(analysis, [len(rows) for rows in channels]), (plane_lame, plane_mu, zz)
     else:
         law = materials.LINEAR if material.model == "linear_elastic" else materials.SAINT_VENANT
         moduli = (plane_lame, plane_mu, zz)
@@ -42,5 +43,5 @@ def section_of(material: Material, analysis: str, thickness: float) -> Section:
         thickness,
         thickness * material.density,
         2 * (max(plane_lame, 0.0) + plane_mu) / material.density,
-        channels_of(material, analysis, thickness) if law.viscous else (),
+        channels,
     )

@@ -25,14 +25,12 @@ def channels_of(material: Material, analysis: str, thickness: float) -> tuple[Fl
     """Each channel's rows of `Solid.springs`: the instantaneous spring, then the branches that it feels."""
     lame, mu = material.lame
     springs = np.array([(1 / (3 * lame + 2 * mu), 1 / (2 * mu), np.inf), *material.creep_branches()])
-    compliances, channels, remembered = springs[:, :2] / thickness, [], 0
+    compliances, channels = springs[:, :2] / thickness, []
     for work, direct, lateral in _CHANNELS[analysis]:
         rows = np.zeros((len(springs), s.SPRING_COLUMNS))
         rows[:, s.COMPLIANCE], rows[:, s.LATERAL] = compliances @ direct, compliances @ lateral
         rows[:, s.STORAGE], rows[:, s.TIME] = 0.5 * work * rows[:, s.COMPLIANCE], springs[:, 2]
-        rows[:, s.MEMORY_ROW] = remembered
         channels.append(rows[rows[:, s.COMPLIANCE] > 0.0])
-        remembered += len(channels[-1])
     return tuple(channels)
 
 
