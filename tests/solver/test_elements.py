@@ -137,3 +137,24 @@ def test_a_bar_may_alternate_its_materials():
     assert probe.at(0.01 * probe.points)[0][::-1, 0] == approx(
         np.diff(tension, prepend=0, append=0), abs=1e-14
     )
+
+
+@pytest.mark.parametrize("cells", [7, 8, 9, 100, 1500])
+def test_an_uneven_bar_with_probes_along_it_steps_as_numpy_does(cells):
+    """A probed node is stored apart, which breaks the run of consecutive nodes."""
+    chance = np.random.default_rng(cells)
+    x = np.cumsum(chance.uniform(1, 2, cells + 1))
+    mesh = fastdyn.Mesh(x, np.column_stack([np.arange(cells), np.arange(1, cells + 1)]))
+    probes = [{"name": f"at {node}", "at": [x[node]]} for node in chance.choice(cells, 5, replace=False)]
+    u = chance.normal(0, 1e-3, cells + 1)
+    body = {"displacement": lambda _: u}
+    case = cases.one_body(
+        mesh, cases.material(), 10, analysis="bar", body=body, time={"step": 0.5}, probes=probes
+    )
+    result = fastdyn.run(case)
+
+    mass, v = np.convolve(np.diff(x), [0.5, 0.5]), np.zeros(cells + 1)
+    for kick in [0.25] + 19 * [0.5]:
+        v += kick * np.diff(np.diff(u) / np.diff(x), prepend=0, append=0) / mass
+        u += 0.5 * v
+    assert result.final.displacement[:, 0] == approx(u, abs=1e-15)

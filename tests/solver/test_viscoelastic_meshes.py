@@ -170,3 +170,22 @@ def test_viscous_and_elastic_cells_share_a_threaded_mesh():
     np.testing.assert_equal(one, two)
     assert one["dissipation"][-1] > 0
     assert abs(one["energy_residual"]).max() < 1e-11 * one["kinetic_energy"].max()
+
+
+def test_materials_with_different_numbers_of_branches_share_a_run():
+    materials = {"two": POLYMER, "one": cases.material("viscoelastic", *INSTANT, branches=KEYS[1:])}
+    bodies = [
+        {"name": name, "mesh": cases.bar(20), "material": name, "velocity": [-0.01]} for name in materials
+    ]
+    case = fastdyn.Case(
+        analysis="bar",
+        materials=materials,
+        bodies=bodies,
+        obstacles=[cases.WALL],
+        contact={"enabled": False},
+        time={"end": 20, "step": 0.2},
+    )
+    together = fastdyn.run(case).history["dissipation"]
+    two, one = (fastdyn.run(case.replace(bodies=[body])).history["dissipation"] for body in bodies)
+    assert two[-1] > 1.5 * one[-1] > 0
+    assert together == approx(two + one, rel=1e-12, abs=1e-20)
