@@ -89,8 +89,9 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
     memory_size = first_spring[-1] * WIDTH if viscous else 0
     nodes_per_group = WIDTH // 2 if corner_count == 3 else WIDTH
 
-    def kernel(solid: Solid, block: int) -> None:
-        row, wanted = solid.blocks[block], solid.wanted
+    @inlined
+    def sweep(solid: Solid, block: int, wanted: int) -> None:
+        row = solid.blocks[block]
         displacement, force, corners, geometry = (
             solid.displacement,
             solid.force,
@@ -195,6 +196,19 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
             factor = max(stiffening(worst, lowest, constants), stiffening(worst, highest, constants))
             sums[s.STIFFENING] = max(sums[s.STIFFENING], solid.block_share[block] * factor)
 
-    # Numba names cache files and symbols after this
+    def kernel(solid: Solid, block: int) -> None:
+        # A copy of the loop for each common case: a branch in it makes the vectors spill
+        wanted = solid.wanted & (s.ENERGY | s.FIELDS | s.AT_POINTS)
+        if wanted == 0:
+            sweep(solid, block, 0)
+        elif wanted == s.ENERGY:
+            sweep(solid, block, s.ENERGY)
+        else:
+            sweep(solid, block, wanted)
+
+    # Numba names cache files and symbols after these
     kernel.__qualname__ = f"{element.name}_{law.name}_forces"
+    sweep.__qualname__ = f"{element.name}_{law.name}_sweep"
+    # The cache's key is a pickle of the closure, which is the same in each process only for a global function
+    globals()[sweep.__qualname__] = sweep
     return kernel

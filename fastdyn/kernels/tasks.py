@@ -4,7 +4,7 @@ The loop is thus compiled once, and an element, a material or threading only whe
 A task is `task(struct, index) -> None`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
@@ -17,12 +17,18 @@ from fastdyn.kernels.compiling import OPTIONS, disk_cache
 from fastdyn.kernels.structs import Struct, StructType
 
 
+def _closed_over(function: Callable[..., Any]) -> Iterator[Callable[..., Any]]:
+    for cell in getattr(function, "__closure__", None) or ():
+        if callable(cell.cell_contents):
+            yield cell.cell_contents
+            yield from _closed_over(cell.cell_contents)
+
+
 @cache
 def _compile(task: Callable[..., None], struct: StructType, threaded: bool) -> Any:
-    closed_over = [cell.cell_contents for cell in task.__closure__ or () if callable(cell.cell_contents)]
     signature = types.void(struct, types.int64)
     options = {"parallel": True} if threaded else {"_nrt": False}
-    with disk_cache(task, *closed_over) as cached:
+    with disk_cache(task, *_closed_over(task)) as cached:
         return numba.cfunc(signature, cache=cached, **OPTIONS, **options)(task)
 
 

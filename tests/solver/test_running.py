@@ -36,6 +36,21 @@ def test_output_does_not_change_the_run():
     np.testing.assert_equal(sparse.final.velocity, dense.final.velocity)
 
 
+@pytest.mark.parametrize("analysis", ["plane_strain", "plane_stress", "bar"])
+@pytest.mark.parametrize("model", ["linear_elastic", "saint_venant_kirchhoff", "neo_hookean", "viscoelastic"])
+def test_measuring_the_energy_changes_no_bit_of_the_forces(model, analysis):
+    """Each kernel has a copy of its loop for steps that write a row."""
+    dimension, branch = 1 if analysis == "bar" else 2, {"young": 3.0, "poisson": 0.2, "time": 0.1}
+    solid = cases.material(model, **({"branches": [branch, branch]} if model == "viscoelastic" else {}))
+    mesh = cases.bar(30, 1.0) if analysis == "bar" else cases.distorted("mixed", side=6)
+    body = {"velocity": lambda x: 0.02 * np.sin(5 * x[:, :dimension])}
+    sparse, dense = (
+        fastdyn.run(cases.one_body(mesh, solid, 2.0, analysis=analysis, body=body, rows=rows)).final
+        for rows in (1, 10_000)
+    )
+    np.testing.assert_equal(sparse.velocity, dense.velocity)
+
+
 def test_results_come_back_in_the_users_numbering():
     mesh, rng = cases.distorted("mixed", side=40), np.random.default_rng(5)
     old_node, old_cell = rng.permutation(len(mesh.points)), rng.permutation(len(mesh.cells))
