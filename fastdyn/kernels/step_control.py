@@ -23,6 +23,7 @@ STEP_CHANGE = 0.02  # from one step to the next
 STEP_RECOVERY = 0.005
 SCALING_LIMIT = 0.05
 TRIAL_LIMIT = 8  # for each of the two searches
+_STEADY = 0.5  # two changes of the step that differ by less than this share make a trend
 
 _PREDICTING, _BY_STEP, _BY_SCALING, _GIVING_UP = range(4)
 
@@ -37,11 +38,14 @@ class StepControl(Struct):
     left_open: int = 0
     trials: int = 0
     worst_residual: float = 0.0  # as a share of the energy scale
+    change: float = 0.0  # of the step, if the last search found one
+    trend: float = 0.0  # the same, if the change before was much like it
 
     stage: int = 0
     tries: int = 0
     shortest: float = 0.0
     longest: float = 0.0
+    last_step: float = 0.0
     plain_step: float = 0.0
     plain_residual: float = 0.0
     plain_scaling_slope: float = 0.0
@@ -51,14 +55,15 @@ class StepControl(Struct):
 
 @inlined
 def begin(control: StepControl, last_step: float, ceiling: float) -> None:
-    """Propose the last step again. No trial will be longer than `ceiling`."""
+    """Propose the last step, moved on by its trend. No trial will be longer than `ceiling`."""
     step, floor = min(last_step, ceiling), control.floor * ceiling
     control.shortest = min(step, max(floor, (1.0 - STEP_CHANGE) * step))
     control.longest = min(ceiling, (1.0 + STEP_CHANGE) * step)
     if step < floor and control.may_scale:
         # The ceiling has risen again. The search would undo any climb, so scaling pays for it.
         control.shortest = control.longest = step = (1.0 + STEP_RECOVERY) * step
-    control.step = control.plain_step = step
+    control.last_step = last_step
+    control.step = control.plain_step = min(max(step + control.trend, control.shortest), control.longest)
     control.scaling = 0.0
     control.stage = _PREDICTING
 
@@ -126,6 +131,9 @@ def _count(control: StepControl, closed: bool, residual: float, energy_scale: fl
         control.closed_by_scaling += 1
     else:
         control.closed_by_step += 1
+    change = control.step - control.last_step if closed and control.stage == _BY_STEP else 0.0
+    control.trend = change if abs(change - control.change) < _STEADY * abs(change) else 0.0
+    control.change = change
     if abs(residual) > control.worst_residual * energy_scale:
         control.worst_residual = abs(residual) / energy_scale
     return True

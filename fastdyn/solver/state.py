@@ -24,7 +24,7 @@ _NUMBERS = {
     "ledger": "strain_energy dead_work gravity_work first_dead_work driving_work driving_remainder "
     "contact_work contact_remainder supplied supplied_remainder first_balance energy_scale linear_gradient "
     "dissipation dissipation_remainder",
-    "control": "closed_by_step closed_by_scaling left_open trials worst_residual",
+    "control": "closed_by_step closed_by_scaling left_open trials worst_residual change trend",
     "history": "next_time last_time",
     "limits": "impacts deepest",
     "pairs": "solves iterations most_iterations unconverged worst_error",

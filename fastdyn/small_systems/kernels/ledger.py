@@ -17,6 +17,7 @@ def kick_and_account(run: Run, starting: int) -> None:
     ledger, control, before = run.ledger, run.control, run.previous_step
     if starting:
         control.closed_by_step = control.closed_by_scaling = control.left_open = 0
+        control.change = control.trend = 0.0
         copy(run.q, run.model.call.q)
         ledger.next_potential = potential_and_force(run.model, ledger.next_force)
         ledger.next_work = ledger.scale = 0.0
