@@ -48,12 +48,17 @@ def seconds_per_step(case):
     return summary["stepping_seconds"] / summary["steps"]
 
 
+def mean_of_ten(case):
+    """As long as one run of ten times the discs, so that both meet as much of the machine's noise."""
+    return sum(seconds_per_step(case) for _ in range(10)) / 10
+
+
 class Box:
     def setup_cache(self):
         few, many = box(100, 4000), box(1000, 4000)
         # The same discs in free flight take the same work from their elements, and none from contact
         ghosts = many.replace(contact={"enabled": False}, obstacles=[])
-        rounds = [[seconds_per_step(case) for case in (few, many, ghosts)] for _ in range(2)]
+        rounds = [[mean_of_ten(few), seconds_per_step(many), seconds_per_step(ghosts)] for _ in range(3)]
         return [min(each) for each in zip(*rounds, strict=True)]
 
     def track_ten_times_the_discs(self, seconds):
@@ -64,3 +69,12 @@ class Box:
 
     track_ten_times_the_discs.unit = "ratio"
     track_share_of_contact.unit = "share of the step"
+
+
+class LargeBox:
+    """A hundred discs fit in a core's own cache, and a thousand do not. Here neither box does."""
+
+    def track_ten_times_the_discs(self):
+        return seconds_per_step(box(10_000, 1500)) / mean_of_ten(box(1000, 1500))
+
+    track_ten_times_the_discs.unit = "ratio"
