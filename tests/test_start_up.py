@@ -43,9 +43,20 @@ def test_a_second_run_compiles_nothing():
     assert "compiling" not in str(python(code))
 
 
-def test_kernels_compile_where_no_cache_can_be_written(tmp_path):
+@pytest.fixture
+def nowhere(tmp_path):
     (tmp_path / "file").touch()
-    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "file/folder"))
+    return dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "file/folder"))
+
+
+def test_the_notice_promises_reuse_only_where_a_cache_can_be_written(nowhere, tmp_path):
+    code = "import sys; sys.stderr = sys.stdout\nfrom fastdyn.cli.progress import showing_progress\n"
+    code += "with showing_progress(1.0) as report: report('compiling', 0.0)"
+    assert "NUMBA_CACHE_DIR" in python(code, **nowhere)
+    assert "NUMBA_CACHE_DIR" not in python(code, NUMBA_CACHE_DIR=str(tmp_path))
+
+
+def test_kernels_compile_where_no_cache_can_be_written(nowhere):
     code = "import fastdyn; print(fastdyn.hausdorff_distance([0, 1], [0, 0], [0, 1], [2, 2]))"
     assert python(code, **nowhere) == ["2.0"]
 

@@ -10,9 +10,17 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from fastdyn.cli.report import duration
 
-_COMPILING = "Compiling for this machine. It can take a minute, and later runs reuse the result."
 _FIRST_LINE_SECONDS = 2.0
 _MOST_SECONDS_BETWEEN_LINES = 60.0
+
+
+def _compiling_notice() -> str:
+    from fastdyn.kernels.compiling import cache_root  # here, so that `--help` needs no Numba
+
+    notice = "Compiling for this machine. It can take a minute, and "
+    if cache_root() is None:
+        return notice + "no cache folder is writable. Set NUMBA_CACHE_DIR to one, to reuse the result."
+    return notice + "later runs reuse the result."
 
 
 class _Pace:
@@ -27,7 +35,7 @@ class _Pace:
     def describe(self, stage: str, time: float) -> str:
         if stage == "compiling" and not self._has_compiled:
             self._has_compiled = True
-            print(_COMPILING, file=sys.stderr, flush=True)
+            print(_compiling_notice(), file=sys.stderr, flush=True)
         if stage != "stepping":
             self._start, self.seconds = None, 0.0
             return ""

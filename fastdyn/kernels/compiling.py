@@ -55,7 +55,7 @@ def disk_cache(function: Callable[..., Any], *also: Callable[..., Any]) -> Itera
 
     Numba alone misses an edit to a callee in another file. Yields whether any folder is writable.
     """
-    root = _cache_root()
+    root = cache_root()
     if root is None:
         yield False
         return
@@ -83,7 +83,8 @@ def _fingerprint(files: frozenset[Path]) -> str:
 
 
 @cache
-def _cache_root() -> Path | None:
+def cache_root() -> Path | None:
+    """Never the shared temporary folder: Numba's cache holds pickles, which another user could plant."""
     chosen = [Path(numba.config.CACHE_DIR, "fastdyn")] if numba.config.CACHE_DIR else []
     for folder in [*chosen, platformdirs.user_cache_path("fastdyn", appauthor=False)]:
         try:
