@@ -145,13 +145,14 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
 
         running = (zero, zero, zero, zero)
         least_dilation = not_finite = zero
+        last_at = corners_at + (row[s.GROUPS] - 1) * corner_count * WIDTH
+        modes = gather(displacement, first, corners, corners_at)
         for group in range(row[s.GROUPS]):
             if fetching:
                 for line in range(geometry_size):
                     prefetch(geometry, geometry_at + ((group + _GROUPS_AHEAD) * geometry_size + line) * WIDTH)
                 prefetch(corners, corners_at + _GROUPS_AHEAD * corner_count * WIDTH)
                 _fetch_nodes(solid, row[s.NODES_AHEAD] + group * nodes_per_group)
-            modes = gather(displacement, first, corners, corners_at)
             # Written out, so that LLVM shares what the points have in common. Adding to -0 costs nothing.
             resultants, cauchy, least = (
                 (-zero, -zero, -zero, -zero, -zero, -zero),
@@ -171,6 +172,9 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
                 resultants, cauchy, least, running = add_point(
                     3, group, modes, resultants, cauchy, least, running
                 )
+            # The next group's nodes load while this one's arithmetic, which the scatter waits for, finishes
+            next_at = min(corners_at + corner_count * WIDTH, last_at)
+            modes = gather(displacement, first, corners, next_at)
             if wanted & s.FIELDS:
                 mean = 1.0 / cauchy[4]
                 values = cauchy[0] * mean, cauchy[1] * mean, cauchy[2] * mean, cauchy[3] * mean, 1.0 + least
@@ -179,7 +183,7 @@ def force_kernel(element: Element, law: Law) -> Callable[[Solid, int], None]:
                 scatter(force, first, corners, corners_at, resultants)
             least_dilation = smaller(least_dilation, least)
             not_finite += 0.0 * resultants[0]  # a minimum would forget a NaN
-            corners_at += corner_count * WIDTH
+            corners_at = next_at
 
         energy, dissipation, most_distortion, most_dilation = running
         sums = solid.sums[row[s.SPAN]]
