@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from fastdyn.kernels.compiling import touching
+from fastdyn.kernels.compiling import inlined, touching
 
 WIDTH = 8
 Lanes = Any  # exists only inside compiled code
@@ -219,12 +219,6 @@ def _split_xy(context: Any, builder: Any, low: Any, high: Any) -> Any:
     return context.make_tuple(builder, _TWO_LANES, parts)
 
 
-def _join_xy(builder: Any, x: Any, y: Any, first: int, count: int) -> Any:
-    return _shuffle(
-        builder, x, y, [lane + WIDTH * axis for lane in range(first, first + count) for axis in (0, 1)]
-    )
-
-
 def _indexed_pairs(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     array, first, nodes, at = arguments[:4]
     base = _pair(context, builder, signature.args[0], array, first, _DOUBLE)
@@ -277,26 +271,49 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
 
 
 @intrinsic
-def load_xy(_: Any, array: Any, node: Any) -> Any:
-    """The x and y of eight consecutive nodes, from an array whose last axis is (x, y)."""
+def split_xy(_: Any, low: Any, high: Any) -> Any:
+    """The x and the y of eight nodes, from their (x, y) pairs: four in `low`, and four in `high`."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        low = _pair(context, builder, array, arguments[0], arguments[1], _VECTOR)
-        halves = [builder.load(builder.gep(low, [_WORD(half)]), align=8) for half in (0, 1)]
-        return _split_xy(context, builder, *halves)
+        return _split_xy(context, builder, *arguments)
 
-    return _TWO_LANES(array, types.int64), generate
+    return _TWO_LANES(_LANES, _LANES), generate
 
 
 @intrinsic
-def store_xy(_: Any, array: Any, node: Any, x: Any, y: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        low = _pair(context, builder, array, arguments[0], arguments[1], _VECTOR)
-        for half in (0, 1):
-            joined = _join_xy(builder, arguments[2], arguments[3], half * WIDTH // 2, WIDTH // 2)
-            _store(builder, joined, builder.gep(low, [_WORD(half)]))
+def join_xy(_: Any, x: Any, y: Any) -> Any:
+    """The inverse of `split_xy`."""
 
-    return types.void(array, types.int64, _LANES, _LANES), generate
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        order = [lane + WIDTH * axis for lane in range(WIDTH) for axis in (0, 1)]
+        halves = [
+            _shuffle(builder, arguments[0], arguments[1], half) for half in (order[:WIDTH], order[WIDTH:])
+        ]
+        return context.make_tuple(builder, _TWO_LANES, halves)
+
+    return _TWO_LANES(_LANES, _LANES), generate
+
+
+@inlined
+def load_pairs(array: Any, node: int) -> tuple[Lanes, Lanes]:
+    """Eight consecutive nodes as they are stored, in an array whose last axis is (x, y)."""
+    return load(array, 2 * node), load(array, 2 * node + WIDTH)
+
+
+@inlined
+def store_pairs(array: Any, node: int, low: Lanes, high: Lanes) -> None:
+    store(array, 2 * node, low)
+    store(array, 2 * node + WIDTH, high)
+
+
+@inlined
+def load_xy(array: Any, node: int) -> tuple[Lanes, Lanes]:
+    return split_xy(*load_pairs(array, node))
+
+
+@inlined
+def store_xy(array: Any, node: int, x: Lanes, y: Lanes) -> None:
+    store_pairs(array, node, *join_xy(x, y))
 
 
 @intrinsic

@@ -2,7 +2,19 @@
 
 from fastdyn.kernels import solid as s
 from fastdyn.kernels.compiling import inlined, subroutine
-from fastdyn.kernels.lanes import WIDTH, Lanes, load, load_xy, spread, store_xy, total
+from fastdyn.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    join_xy,
+    load,
+    load_pairs,
+    load_xy,
+    split_xy,
+    spread,
+    store_pairs,
+    store_xy,
+    total,
+)
 from fastdyn.kernels.solid import Solid
 from fastdyn.kernels.tasks import call
 
@@ -31,13 +43,16 @@ def _place(solid: Solid, node: int) -> tuple[Lanes, Lanes]:
 
 @inlined
 def _free_velocity(solid: Solid, node: int) -> tuple[Lanes, Lanes]:
+    """As stored pairs: both axes take the same arithmetic, so splitting them would only cost shuffles."""
     at, duration = solid.source * solid.mass.size + node, kick_duration(solid)
-    vx, vy = load_xy(solid.velocity, at)
-    fx, fy = load_xy(solid.force, at)
+    velocity, force = load_pairs(solid.velocity, at), load_pairs(solid.force, at)
     inverse_mass = load(solid.inverse_mass, node)
-    vx += duration * (fx * inverse_mass + solid.gravity_x)
-    vy += duration * (fy * inverse_mass + solid.gravity_y)
-    return vx, vy
+    per_mass = join_xy(inverse_mass, inverse_mass)
+    gravity, _ = join_xy(spread(solid.gravity_x), spread(solid.gravity_y))
+    return (
+        velocity[0] + duration * (force[0] * per_mass[0] + gravity),
+        velocity[1] + duration * (force[1] * per_mass[1] + gravity),
+    )
 
 
 @inlined
@@ -55,8 +70,7 @@ def _scaled(solid: Solid, piece: int, node: int, vx: Lanes, vy: Lanes) -> tuple[
 def free_surface_velocity(solid: Solid) -> None:
     """Start `surface_velocity` from the kick alone. Loads, contact and supports then add to it."""
     for node in range(solid.first_surface, solid.mass.size, WIDTH):
-        vx, vy = _free_velocity(solid, node)
-        store_xy(solid.surface_velocity, node - solid.first_surface, vx, vy)
+        store_pairs(solid.surface_velocity, node - solid.first_surface, *_free_velocity(solid, node))
 
 
 @subroutine
@@ -79,7 +93,7 @@ def measure_free_motion(solid: Solid, span: int, after_contact: int) -> None:
         if after_contact:
             vx, vy = load_xy(solid.surface_velocity, node - solid.first_surface)
         else:
-            vx, vy = _free_velocity(solid, node)
+            vx, vy = split_xy(*_free_velocity(solid, node))
         kinetic += mass * (vx * vx + vy * vy)
         px += mass * vx
         py += mass * vy
@@ -107,14 +121,15 @@ def _move_nodes(solid: Solid, span: int, on_surface: bool) -> None:
     half_kinetic = gravity_work = power = on_kick = kinetic = px = py = angular = zero
     for node in range(row[s.START], row[s.STOP], WIDTH):
         if on_surface:
-            vx, vy = load_xy(solid.surface_velocity, node - solid.first_surface)
+            kicked = load_pairs(solid.surface_velocity, node - solid.first_surface)
         else:
-            vx, vy = _free_velocity(solid, node)
+            kicked = _free_velocity(solid, node)
             if solid.scaling != 0.0:
-                vx, vy = _scaled(solid, row[s.PIECE], node, vx, vy)
-        ux, uy = load_xy(displacement, source + node)
-        ux, uy = ux + step * vx, uy + step * vy
+                kicked = join_xy(*_scaled(solid, row[s.PIECE], node, *split_xy(*kicked)))
+        moved = load_pairs(displacement, source + node)
+        moved = moved[0] + step * kicked[0], moved[1] + step * kicked[1]
         if wanted & s.ENERGY:
+            (vx, vy), (ux, uy) = split_xy(*kicked), split_xy(*moved)
             mass = load(solid.mass, node)
             weight_x, weight_y = solid.gravity_x * mass, solid.gravity_y * mass
             old_x, old_y = load_xy(velocity, source + node)
@@ -130,9 +145,9 @@ def _move_nodes(solid: Solid, span: int, on_surface: bool) -> None:
                 px += mass * now_x
                 py += mass * now_y
                 angular += mass * (x * now_y - y * now_x)
-        store_xy(velocity, target + node, vx, vy)
-        store_xy(displacement, target + node, ux, uy)
-        store_xy(force, target + node, zero, zero)
+        store_pairs(velocity, target + node, *kicked)
+        store_pairs(displacement, target + node, *moved)
+        store_pairs(force, target + node, zero, zero)
     if wanted & s.ENERGY:
         sums[s.HALF_STEP_KINETIC], sums[s.GRAVITY_WORK] = 0.5 * total(half_kinetic), total(gravity_work)
         sums[s.POWER_BEFORE], sums[s.FORCE_ON_KICK] = total(power), total(on_kick)
