@@ -61,6 +61,11 @@ def test_kernels_compile_where_no_cache_can_be_written(nowhere):
     assert python(code, **nowhere) == ["2.0"]
 
 
+def test_more_threads_than_numba_has_are_cut_to_those():
+    code = CASE + "print(fastdyn.run(case, threads=8).summary['threads'])"
+    assert python(code, NUMBA_NUM_THREADS="2") == ["2"]
+
+
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_workers_run_after_a_threaded_run_in_the_parent():
     code = """

@@ -43,10 +43,7 @@ def thread_count(asked: int | None, cells: int, ranks_here: int = 1) -> int:
         return 1
     if asked is None:
         asked = max(1, min(cells // CELLS_WORTH_A_THREAD, (os.cpu_count() or 1) // ranks_here))
-    elif asked > numba.config.NUMBA_NUM_THREADS and _threading_layer() is None:
-        os.environ["NUMBA_NUM_THREADS"] = str(asked)  # the pool's size, fixed once it starts
-        numba.config.reload_config()
-    return min(int(asked), int(numba.config.NUMBA_NUM_THREADS))
+    return min(int(asked), int(numba.config.NUMBA_NUM_THREADS))  # Numba sizes its pool when it is imported
 
 
 @contextmanager
