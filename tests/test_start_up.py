@@ -2,7 +2,10 @@ import os
 import subprocess
 import sys
 
+import numba
 import pytest
+
+from fastdyn.solver.threads import thread_count
 
 CASE = """
 import fastdyn
@@ -64,6 +67,15 @@ def test_kernels_compile_where_no_cache_can_be_written(nowhere):
 def test_more_threads_than_numba_has_are_cut_to_those():
     code = CASE + "print(fastdyn.run(case, threads=8).summary['threads'])"
     assert python(code, NUMBA_NUM_THREADS="2") == ["2"]
+
+
+def test_ranks_on_one_machine_share_its_cores(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    assert thread_count(2, cells=100, ranks_here=2) == 2
+    monkeypatch.delenv("NUMBA_NUM_THREADS")
+    assert [thread_count(2, cells=100, ranks_here=ranks) for ranks in (1, 2, 3)] == [2, 1, 1]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

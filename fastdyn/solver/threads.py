@@ -41,8 +41,12 @@ def thread_count(asked: int | None, cells: int, ranks_here: int = 1) -> int:
         )
     if _forked_from_openmp:  # GNU OpenMP would abort the process
         return 1
+    # Ranks whose threads outnumber the cores spin against each other, and run a hundred times slower
+    cores = max(1, (os.cpu_count() or 1) // ranks_here)
     if asked is None:
-        asked = max(1, min(cells // CELLS_WORTH_A_THREAD, (os.cpu_count() or 1) // ranks_here))
+        asked = max(1, min(cells // CELLS_WORTH_A_THREAD, cores))
+    elif "NUMBA_NUM_THREADS" not in os.environ:
+        asked = min(asked, cores)
     return min(int(asked), int(numba.config.NUMBA_NUM_THREADS))  # Numba sizes its pool when it is imported
 
 
