@@ -206,10 +206,6 @@ def _entry(context: Any, builder: Any, kind: Any, array: Any, index: Any, conten
     return builder.bitcast(builder.gep(data, [index]), content.as_pointer())
 
 
-def _pair(context: Any, builder: Any, kind: Any, array: Any, node: Any, content: Any = _PAIR) -> Any:
-    return _entry(context, builder, kind, array, builder.add(node, node), content)
-
-
 def _store(builder: Any, value: Any, place: Any) -> None:
     touching("lanes", builder.store(value, place, align=8))
 
@@ -221,7 +217,7 @@ def _split_xy(context: Any, builder: Any, low: Any, high: Any) -> Any:
 
 def _indexed_pairs(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     array, first, nodes, at = arguments[:4]
-    base = _pair(context, builder, signature.args[0], array, first, _DOUBLE)
+    base = _entry(context, builder, signature.args[0], array, builder.add(first, first), _DOUBLE)
     short = ir.IntType(16)
     entries = _entry(context, builder, signature.args[2], nodes, at, short)
     numbers = [builder.load(builder.gep(entries, [_WORD(lane)])) for lane in range(WIDTH)]

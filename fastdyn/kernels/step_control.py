@@ -54,6 +54,13 @@ class StepControl(Struct):
 
 
 @inlined
+def reset(control: StepControl) -> None:
+    """Forget the last run, so that the controller can serve another."""
+    control.closed_by_step = control.closed_by_scaling = control.left_open = control.trials = 0
+    control.worst_residual = control.change = control.trend = 0.0
+
+
+@inlined
 def begin(control: StepControl, last_step: float, ceiling: float) -> None:
     """Propose the last step, moved on by its trend. No trial will be longer than `ceiling`."""
     step, floor = min(last_step, ceiling), control.floor * ceiling

@@ -3,7 +3,7 @@
 import math
 
 from fastdyn.kernels.compiling import inlined
-from fastdyn.kernels.step_control import accepts, begin
+from fastdyn.kernels.step_control import accepts, begin, reset
 from fastdyn.kernels.tasks import call as call_task
 from fastdyn.small_systems.kernels.contact import kick
 from fastdyn.small_systems.kernels.forces import copy, dot, largest_row, potential_and_force, row_times
@@ -16,8 +16,7 @@ def kick_and_account(run: Run, starting: int) -> None:
     """Choose the next step, kick, and bring the ledger to the coming half step."""
     ledger, control, before = run.ledger, run.control, run.previous_step
     if starting:
-        control.closed_by_step = control.closed_by_scaling = control.left_open = 0
-        control.change = control.trend = 0.0
+        reset(control)
         copy(run.q, run.model.call.q)
         ledger.next_potential = potential_and_force(run.model, ledger.next_force)
         ledger.next_work = ledger.scale = 0.0
