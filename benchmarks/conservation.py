@@ -17,7 +17,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import fastdyn
-from fastdyn.io.history_file import read_history
+from fastdyn.results.history_file import read_history
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from fastdyn.errors import FastdynError, FastdynWarning, InputError, RunError
 
 if TYPE_CHECKING:
-    from fastdyn.hausdorff import hausdorff_distance
-    from fastdyn.io.case_file import load_case
-    from fastdyn.io.meshes import read_mesh
     from fastdyn.mesh import Mesh
     from fastdyn.model import Body, Case, Contact, Load, Material, Obstacle, Output, Probe, Support, Time
-    from fastdyn.running import run
+    from fastdyn.model.case_file import load_case
+    from fastdyn.readers.meshes import read_mesh
+    from fastdyn.results.hausdorff import hausdorff_distance
+    from fastdyn.runner.running import run
     from fastdyn.solver.result import Frame, Result
 
     __version__: str
@@ -43,9 +43,9 @@ __all__ = [
 
 # Imported on first use, so that `import fastdyn` loads neither Numba nor Pydantic.
 _HOMES = {
-    "fastdyn.hausdorff": ("hausdorff_distance",),
-    "fastdyn.io.case_file": ("load_case",),
-    "fastdyn.io.meshes": ("read_mesh",),
+    "fastdyn.results.hausdorff": ("hausdorff_distance",),
+    "fastdyn.model.case_file": ("load_case",),
+    "fastdyn.readers.meshes": ("read_mesh",),
     "fastdyn.mesh": ("Mesh",),
     "fastdyn.model": (
         "Body",
@@ -59,7 +59,7 @@ _HOMES = {
         "Support",
         "Time",
     ),
-    "fastdyn.running": ("run",),
+    "fastdyn.runner.running": ("run",),
     "fastdyn.solver.result": ("Frame", "Result"),
 }
 

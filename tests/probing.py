@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastdyn.kernels import solid as s
-from fastdyn.kernels.evaluation import compute_forces
+from fastdyn.kernels.stepping.evaluation import compute_forces
+from fastdyn.kernels.storage import solid as s
 from fastdyn.solver.assembly import assemble
 from fastdyn.solver.layout import from_slots, lay_out, to_slots
 from fastdyn.solver.stability import highest_frequency_squared

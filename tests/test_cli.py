@@ -14,8 +14,8 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import fastdyn.cli.progress
 from fastdyn.cli import main
-from fastdyn.io.history_file import read_history
-from fastdyn.io.vtk import read_series
+from fastdyn.results.history_file import read_history
+from fastdyn.results.vtk import read_series
 
 FALLING_BAR = """
 analysis = "bar"

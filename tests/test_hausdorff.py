@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastdyn.errors import InputError
-from fastdyn.hausdorff import hausdorff_distance
+from fastdyn.results.hausdorff import hausdorff_distance
 
 
 def test_a_late_jump_costs_its_delay_and_not_its_height():

@@ -18,9 +18,9 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
 import fastdyn
 from fastdyn.cli import main
-from fastdyn.io import vtk
-from fastdyn.io.frame_files import read_frame_arrays
-from fastdyn.io.history_file import read_history
+from fastdyn.results import vtk
+from fastdyn.results.frame_files import read_frame_arrays
+from fastdyn.results.history_file import read_history
 
 MPIEXEC = shutil.which("mpiexec", path=str(Path(sys.executable).parent))
 pytestmark = [
@@ -149,7 +149,7 @@ def test_a_failure_on_one_rank_alone_ends_them_all(tmp_path):
     code = f"""
 import errno, os, sys
 from fastdyn.cli import main
-from fastdyn.io import vtk
+from fastdyn.results import vtk
 def full(*_):
     raise OSError(errno.ENOSPC, "No space left on device")
 if os.environ["PMI_RANK"] == "1":

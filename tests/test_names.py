@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fastdyn.cli import main
 from fastdyn.cli.report import print_table
-from fastdyn.io.vtk import read_arrays, read_series
+from fastdyn.results.vtk import read_arrays, read_series
 
 MESH = Path(__file__).parents[1] / "meshes/sandwich.msh"
 

@@ -6,12 +6,12 @@ from PIL import Image, ImageSequence
 
 from fastdyn import mesh as meshes
 from fastdyn.errors import InputError
-from fastdyn.io.animation import animate
-from fastdyn.io.obstacle_outlines import Surface
-from fastdyn.io.painting import OBSTACLE_GREY, Painter
-from fastdyn.io.plots import plot_history
-from fastdyn.io.results_folder import ResultsFolder
 from fastdyn.model.obstacle import Obstacle
+from fastdyn.results.animation import animate
+from fastdyn.results.obstacle_outlines import Surface
+from fastdyn.results.painting import OBSTACLE_GREY, Painter
+from fastdyn.results.plots import plot_history
+from fastdyn.results.results_folder import ResultsFolder
 from fastdyn.solver.result import Frame, Scene
 
 SQUARE_VIEW = np.array([[-2.0, -2.0], [2.0, 2.0]])

@@ -15,7 +15,7 @@ import pytest
 import fastdyn
 from fastdyn import recording
 from fastdyn.cli import main
-from fastdyn.io import vtk
+from fastdyn.results import vtk
 
 CASE = """
 analysis = "plane_strain"

@@ -16,9 +16,9 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 from fastdyn.errors import InputError, RunError
-from fastdyn.io.history_file import read_history
-from fastdyn.io.results_folder import ResultsFolder
 from fastdyn.model.obstacle import Obstacle
+from fastdyn.results.history_file import read_history
+from fastdyn.results.results_folder import ResultsFolder
 from fastdyn.solver.result import Frame, Scene
 
 POINTS = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [2, 0], [2, 1], [3, 0], [4, 0], [3, 1]], dtype=float)

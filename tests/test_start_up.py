@@ -5,7 +5,7 @@ import sys
 import numba
 import pytest
 
-from fastdyn.solver.threads import thread_count
+from fastdyn.parallel.threads import thread_count
 
 CASE = """
 import fastdyn

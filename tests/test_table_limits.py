@@ -16,7 +16,7 @@ import resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (600 * 2**20,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 from fastdyn import InputError, load_case
-from fastdyn.io.tables import read_table
+from fastdyn.readers.tables import read_table
 try:
     (load_case if sys.argv[1].endswith(".toml") else read_table)(sys.argv[1])
 except InputError as error:

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastdyn import InputError
-from fastdyn.io.tables import read_table
+from fastdyn.readers.tables import read_table
 
 VALUES = [[0, 0], [0.5, -1500], [2, 0.25]]
 

@@ -3,7 +3,11 @@
 import warnings
 
 import fastdyn
-from fastdyn.running import check
+
+try:
+    from fastdyn.runner.running import check
+except ImportError:  # `asv continuous` runs this suite on the first release too
+    from fastdyn.running import check
 
 FLOOR = {"name": "floor", "shape": "plane", "point": [0.0, 0.0], "normal": [0.0, 1.0]}
 

@@ -3,7 +3,8 @@
 import math
 
 import fastdyn
-from fastdyn.running import check
+
+from .cases import check
 
 CELL = 0.18
 

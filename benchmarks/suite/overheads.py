@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import fastdyn
-from fastdyn.running import check
 
 from . import cases
+from .cases import check
 
 
 def numpy_bar_seconds(steps=2_000, cells=100):

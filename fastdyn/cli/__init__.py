@@ -16,7 +16,7 @@ from typing import Any
 from fastdyn.cli import check, compare, creep, example, mesh, plot, run
 from fastdyn.cli.report import printable
 from fastdyn.errors import FastdynWarning, InputError, RunError
-from fastdyn.team import abandon_team, launched_as
+from fastdyn.parallel.team import abandon_team, launched_as
 
 _COMMANDS = (run, check, example, mesh, plot, creep, compare)
 

@@ -11,10 +11,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from fastdyn.io.case_file import load_case
+    from fastdyn.model.case_file import load_case
 
     case = load_case(arguments.case)
-    from fastdyn.running import check  # after the case, so that a mistake in it does not wait for Numba
+    from fastdyn.runner.running import (
+        check,  # after the case, so that a mistake in it does not wait for Numba
+    )
 
     figures = check(case)
     print_table(

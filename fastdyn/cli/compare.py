@@ -52,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from fastdyn.io.manifest import Manifest
+    from fastdyn.results.manifest import Manifest
     from fastdyn.small_systems import examples
     from fastdyn.small_systems.comparison import compare
     from fastdyn.small_systems.plots import draw

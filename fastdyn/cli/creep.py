@@ -42,9 +42,9 @@ def run_test(
     material: str | None = None,
     quiet: bool = False,
 ) -> None:
-    from fastdyn.io.creep_input import load_point, read_loading
-    from fastdyn.io.creep_output import check_target, save_plot, save_table, write_csv
-    from fastdyn.io.text import naming
+    from fastdyn.readers.text import naming
+    from fastdyn.viscoelasticity.creep_input import load_point, read_loading
+    from fastdyn.viscoelasticity.creep_output import check_target, save_plot, save_table, write_csv
 
     point, loading = load_point(material_file, material), read_loading(table)
     for target, suffixes in ((out, (".csv", ".xlsx")), (plot, (".png",))):

@@ -8,7 +8,7 @@ from pathlib import Path
 from fastdyn.cli.report import print_table
 from fastdyn.cli.run import add_run_options, run_case_file
 from fastdyn.errors import InputError
-from fastdyn.team import Team
+from fastdyn.parallel.team import Team
 
 _BUNDLED = Path(__file__).parent.parent / "examples"
 
@@ -37,8 +37,8 @@ def execute(arguments: argparse.Namespace) -> None:
         print(f"Running {case_file}{kept}", flush=True)
     out = run_case_file(case_file, arguments, Team())
 
-    from fastdyn.io.animation import animate
-    from fastdyn.io.plots import plot_history
+    from fastdyn.results.animation import animate
+    from fastdyn.results.plots import plot_history
 
     pictures = [animate(out), *plot_history(out)]
     if not arguments.quiet:

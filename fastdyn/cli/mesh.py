@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from fastdyn.io.meshes import read_mesh
+    from fastdyn.readers.meshes import read_mesh
 
     mesh = read_mesh(arguments.file)
     print_table(str(arguments.file), _facts(mesh))

@@ -12,8 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from fastdyn.io.animation import animate
-    from fastdyn.io.plots import plot_history
+    from fastdyn.results.animation import animate
+    from fastdyn.results.plots import plot_history
 
     if not arguments.folder.is_dir():
         raise InputError(

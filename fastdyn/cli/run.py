@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from fastdyn.cli.report import added_mass, counted, duration, print_table
 from fastdyn.errors import RunError
-from fastdyn.team import Team, launched_team
+from fastdyn.parallel.team import Team, launched_team
 
 if TYPE_CHECKING:
     from fastdyn.solver.result import Result
@@ -43,8 +43,8 @@ def execute(arguments: argparse.Namespace) -> None:
 def run_case_file(path: Path, options: argparse.Namespace, team: Team) -> Path:
     """Run with the options of `add_run_options`, and return the results folder."""
     from fastdyn.cli.progress import showing_progress
-    from fastdyn.io.case_file import load_case
-    from fastdyn.io.results_folder import HISTORY, ResultsFolder
+    from fastdyn.model.case_file import load_case
+    from fastdyn.results.results_folder import HISTORY, ResultsFolder
 
     out: Path = options.out or path.parent / f"{path.stem}_results"
     with team.together():
@@ -52,7 +52,7 @@ def run_case_file(path: Path, options: argparse.Namespace, team: Team) -> Path:
         ResultsFolder.check(out, options.overwrite or options.resume)
     try:
         with nullcontext() if options.quiet else showing_progress(held[0].time.end) as progress:
-            from fastdyn.running import run
+            from fastdyn.runner.running import run
 
             result = run(
                 held.pop(),
@@ -87,7 +87,7 @@ def _contact_solves(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _print_summary(result: "Result", out: Path) -> None:
-    from fastdyn.io.results_folder import FIELDS, HISTORY, OBSTACLES, SUMMARY
+    from fastdyn.results.results_folder import FIELDS, HISTORY, OBSTACLES, SUMMARY
 
     summary, history = result.summary, result.history
     print_table(

@@ -56,7 +56,7 @@ def _to_amplitude(value: Any) -> Amplitude:
 
 
 def _from_file(path: str | os.PathLike[str]) -> Amplitude:
-    from fastdyn.io.tables import read_table
+    from fastdyn.readers.tables import read_table
 
     table = read_table(path)
     if table.values.shape[1] != 2:

@@ -27,7 +27,7 @@ def _to_mesh(value: Any) -> Mesh:
     if isinstance(value, Mapping):
         return generate(value)
     if isinstance(value, str | os.PathLike):
-        from fastdyn.io.meshes import read_mesh
+        from fastdyn.readers.meshes import read_mesh
 
         return read_mesh(value)
     if hasattr(value, "cell_sets"):

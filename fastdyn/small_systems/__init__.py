@@ -1,6 +1,6 @@
 """Euler, Runge-Kutta, Newmark and CD-Lagrange for a few degrees of freedom, with their stability analysis."""
 
-from fastdyn.hausdorff import hausdorff_distance
+from fastdyn.results.hausdorff import hausdorff_distance
 from fastdyn.small_systems.analysis import (
     amplification_eigenvalues,
     amplification_matrix,

@@ -5,7 +5,7 @@ from typing import NoReturn
 import numpy as np
 
 from fastdyn.errors import InputError, RunError
-from fastdyn.kernels.tasks import address_of
+from fastdyn.jit.tasks import address_of
 from fastdyn.small_systems.callbacks import Callback
 from fastdyn.small_systems.checks import Floats
 from fastdyn.small_systems.kernels.forces import differentiate

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from fastdyn.kernels.compiling import OPTIONS
+from fastdyn.jit.compiling import OPTIONS
 
 _LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), "<frozen")
 

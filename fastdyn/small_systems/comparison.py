@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastdyn.errors import FastdynWarning, RunError
-from fastdyn.hausdorff import hausdorff_distance
+from fastdyn.results.hausdorff import hausdorff_distance
 from fastdyn.small_systems.analysis import critical_step, energy
 from fastdyn.small_systems.checks import Floats
 from fastdyn.small_systems.examples import Example

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdyn.errors import InputError
-from fastdyn.kernels.compiling import inlined
+from fastdyn.jit.compiling import inlined
 from fastdyn.small_systems import checks, exact
 from fastdyn.small_systems.checks import Floats
 from fastdyn.small_systems.integration import integrate

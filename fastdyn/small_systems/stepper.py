@@ -6,8 +6,8 @@ import threading
 import numpy as np
 
 from fastdyn.errors import InputError, RunError
-from fastdyn.kernels.step_control import StepControl
-from fastdyn.kernels.tasks import address_of
+from fastdyn.jit.tasks import address_of
+from fastdyn.kernels.stepping.step_control import StepControl
 from fastdyn.small_systems.binding import Binding
 from fastdyn.small_systems.checks import Floats
 from fastdyn.small_systems.kernels import classical, state

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdyn.kernels.geometry import lump
-from fastdyn.kernels.numbering import join_pieces
+from fastdyn.kernels.elements.geometry import lump
+from fastdyn.kernels.elements.numbering import join_pieces
 from fastdyn.model import Case
 from fastdyn.solver.result import Floats, Indices, Scene
 from fastdyn.solver.sections import Section, section_of

@@ -1,6 +1,6 @@
 """The names of the history's columns."""
 
-from fastdyn.kernels.history import (
+from fastdyn.kernels.stepping.history import (
     BODY_COLUMNS,
     LEADING_COLUMNS,
     OBSTACLE_COLUMNS,

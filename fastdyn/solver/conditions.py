@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.errors import InputError
-from fastdyn.kernels import constraints as c
-from fastdyn.kernels.amplitudes import CONSTANT, Amplitudes
-from fastdyn.kernels.constraints import Constraints
-from fastdyn.kernels.loads import Loads
-from fastdyn.kernels.node_contact import TOUCH_COLUMNS
+from fastdyn.kernels.contact import constraints as c
+from fastdyn.kernels.contact.constraints import Constraints
+from fastdyn.kernels.contact.node_contact import TOUCH_COLUMNS
+from fastdyn.kernels.stepping.loads import Loads
+from fastdyn.kernels.storage.amplitudes import CONSTANT, Amplitudes
 from fastdyn.model import Body, Case, Load, Obstacle, Support
 from fastdyn.model.amplitude import Amplitude
 from fastdyn.solver.assembly import Assembly

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterator
 
-from fastdyn.kernels import loop
-from fastdyn.kernels.clock import CONSTANT_STEP, Clock
-from fastdyn.kernels.system import System
+from fastdyn.kernels.stepping import loop
+from fastdyn.kernels.stepping.clock import CONSTANT_STEP, Clock
+from fastdyn.kernels.stepping.system import System
 from fastdyn.model import Case
+from fastdyn.parallel.team import Team
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.conditions import TOUCHES_PER_NODE
 from fastdyn.solver.fields import worst_cell
 from fastdyn.solver.layout import Layout
-from fastdyn.team import Team
 
 LINEAR_GRADIENT_LIMIT = 0.15  # a rotation of 6 degrees, which small-strain theory takes for 0.5 % of strain
 RESIDUAL_LIMIT = 0.1  # of the energy scale

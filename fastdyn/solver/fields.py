@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastdyn.kernels import solid as s
-from fastdyn.kernels.eshelby import add_configurational_forces
-from fastdyn.kernels.evaluation import compute_fields
-from fastdyn.kernels.lanes import WIDTH
+from fastdyn.jit.lanes import WIDTH
+from fastdyn.kernels.elements.eshelby import add_configurational_forces
+from fastdyn.kernels.stepping.evaluation import compute_fields
+from fastdyn.kernels.storage import solid as s
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.layout import Layout
 from fastdyn.solver.result import Floats

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdyn.kernels import solid as s
-from fastdyn.kernels.elements import BY_CORNERS
-from fastdyn.kernels.forces import force_kernel
-from fastdyn.kernels.geometry import store_modes
-from fastdyn.kernels.lanes import WIDTH
-from fastdyn.kernels.motion import assemble_border, move_border, step_patch
-from fastdyn.kernels.numbering import connect, curve_keys, visit_patches
-from fastdyn.kernels.solid import Solid
-from fastdyn.kernels.structs import aligned_zeros
-from fastdyn.kernels.tasks import address_of
+from fastdyn.jit.lanes import WIDTH
+from fastdyn.jit.structs import aligned_zeros
+from fastdyn.jit.tasks import address_of
+from fastdyn.kernels.elements.forces import force_kernel
+from fastdyn.kernels.elements.geometry import store_modes
+from fastdyn.kernels.elements.numbering import connect, curve_keys, visit_patches
+from fastdyn.kernels.elements.quad import BY_CORNERS
+from fastdyn.kernels.stepping.motion import assemble_border, move_border, step_patch
+from fastdyn.kernels.storage import solid as s
+from fastdyn.kernels.storage.solid import Solid
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.result import Indices
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastdyn.kernels.geometry import lump
+from fastdyn.kernels.elements.geometry import lump
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.layout import Layout, to_slots
 from fastdyn.solver.stability import highest_frequency_squared

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.errors import InputError
-from fastdyn.kernels.constraints import FREE, Constraints
-from fastdyn.kernels.pairs import storage as p
-from fastdyn.kernels.pairs import tasks
-from fastdyn.kernels.pairs.overlap import deepest_overlap
-from fastdyn.kernels.pairs.storage import Contacts, Islands, Neighbours, Outline, Pairs
-from fastdyn.kernels.system import System
-from fastdyn.kernels.tasks import address_of
+from fastdyn.jit.tasks import address_of
+from fastdyn.kernels.contact import storage as p
+from fastdyn.kernels.contact import tasks
+from fastdyn.kernels.contact.constraints import FREE, Constraints
+from fastdyn.kernels.contact.overlap import deepest_overlap
+from fastdyn.kernels.contact.storage import Contacts, Islands, Neighbours, Outline, Pairs
+from fastdyn.kernels.stepping.system import System
 from fastdyn.mesh import Mesh
 from fastdyn.model import Case
 from fastdyn.solver.assembly import Assembly

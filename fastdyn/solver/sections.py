@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from fastdyn.kernels import materials
-from fastdyn.kernels.materials import Law
-from fastdyn.kernels.viscoelasticity import viscoelastic_law
+from fastdyn.kernels.materials import neo_hookean as materials
+from fastdyn.kernels.materials.neo_hookean import Law
+from fastdyn.kernels.materials.viscoelastic import viscoelastic_law
 from fastdyn.model import Material
 from fastdyn.solver.result import Floats
 from fastdyn.solver.springs import channels_of

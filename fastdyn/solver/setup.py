@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastdyn.errors import InputError
-from fastdyn.kernels import solid as s
-from fastdyn.kernels.clock import CLOSES_ENERGY, CONSTANT_STEP, FOLLOWS_LIMIT, Clock
-from fastdyn.kernels.constraints import FREE
-from fastdyn.kernels.evaluation import compute_forces
-from fastdyn.kernels.history import History
-from fastdyn.kernels.ledger import Ledger
-from fastdyn.kernels.step_control import StepControl
-from fastdyn.kernels.system import System
+from fastdyn.kernels.contact.constraints import FREE
+from fastdyn.kernels.stepping.clock import CLOSES_ENERGY, CONSTANT_STEP, FOLLOWS_LIMIT, Clock
+from fastdyn.kernels.stepping.evaluation import compute_forces
+from fastdyn.kernels.stepping.history import History
+from fastdyn.kernels.stepping.ledger import Ledger
+from fastdyn.kernels.stepping.step_control import StepControl
+from fastdyn.kernels.stepping.system import System
+from fastdyn.kernels.storage import solid as s
 from fastdyn.model import Case
 from fastdyn.solver import columns
 from fastdyn.solver.assembly import Assembly

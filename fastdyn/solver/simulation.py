@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastdyn.errors import RunError
-from fastdyn.kernels import constraints as c
-from fastdyn.kernels import loop
-from fastdyn.kernels.clock import next_due, reached
+from fastdyn.kernels.contact import constraints as c
+from fastdyn.kernels.stepping import loop
+from fastdyn.kernels.stepping.clock import next_due, reached
 from fastdyn.model import Case
+from fastdyn.parallel.partition import keep_part
+from fastdyn.parallel.team import Team
 from fastdyn.solver import diagnosis
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.columns import all_columns
 from fastdyn.solver.fields import cell_stresses, configurational_fields, point_fields
 from fastdyn.solver.layout import Layout, from_slots, to_slots
 from fastdyn.solver.pairs import make_room
-from fastdyn.solver.partition import keep_part
 from fastdyn.solver.result import Floats, Frame
 from fastdyn.solver.setup import prepare
-from fastdyn.team import Team
 
 if TYPE_CHECKING:
-    from fastdyn.solver.exchange import Exchange
+    from fastdyn.parallel.exchange import Exchange
 
 CHUNK_SECONDS = 0.1
 
@@ -58,7 +58,7 @@ class Simulation:
 
     def share_with(self, team: Team) -> None:
         """Keep only this rank's part. From here on, every rank must make every call."""
-        from fastdyn.solver.exchange import Exchange
+        from fastdyn.parallel.exchange import Exchange
 
         part = keep_part(self.assembly, self.layout, team.rank, team.size)
         self.assembly, self.layout, self.team = part.assembly, part.layout, team

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdyn.kernels import solid as s
-from fastdyn.kernels.lanes import WIDTH
-from fastdyn.kernels.solid import Solid
+from fastdyn.jit.lanes import WIDTH
+from fastdyn.kernels.storage import solid as s
+from fastdyn.kernels.storage.solid import Solid
 from fastdyn.model import Material
 from fastdyn.solver.result import Floats, Indices
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fastdyn.kernels import lanczos
-from fastdyn.kernels.evaluation import compute_forces
-from fastdyn.kernels.solid import Solid
+from fastdyn.kernels.stepping import lanczos
+from fastdyn.kernels.stepping.evaluation import compute_forces
+from fastdyn.kernels.storage.solid import Solid
 from fastdyn.solver.assembly import Assembly
 
 ITERATIONS = (36, 200)  # a small mesh can afford more, and gets a sharper limit

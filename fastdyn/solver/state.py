@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdyn.kernels.evaluation import compute_forces
-from fastdyn.kernels.pairs import storage as p
+from fastdyn.kernels.contact import storage as p
+from fastdyn.kernels.stepping.evaluation import compute_forces
 from fastdyn.solver.layout import from_slots, to_slots
 from fastdyn.solver.pairs import hold_contacts
 from fastdyn.solver.simulation import Simulation

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdyn.kernels.compiling import compiled, inlined, subroutine
+from fastdyn.jit.compiling import compiled, inlined, subroutine
 
 Floats = NDArray[np.float64]
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastdyn.errors import FastdynWarning, InputError
-from fastdyn.io.meshes import read_mesh
 from fastdyn.limits import INCLUDE_DEPTH
+from fastdyn.readers.meshes import read_mesh
 
 NODES = "1, 0., 0.\n2, 1., 0.\n3, 2., 0.\n4, 0., 1.\n5, 1., 1.\n6, 2., 1.\n"
 ELEMENTS = "1, 1, 2, 5, 4\n2, 2, 3, 6, 5\n"

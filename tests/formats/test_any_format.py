@@ -13,7 +13,7 @@ import reference_cases as cases
 from pytest import approx
 
 import fastdyn
-from fastdyn.running import check
+from fastdyn.runner.running import check
 
 SHARED = Path(__file__).parents[3] / "shared/meshes"
 RUBBER = cases.material("neo_hookean", young=100.0)

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastdyn.errors import FastdynWarning, InputError
-from fastdyn.io.meshes import read_mesh
+from fastdyn.readers.meshes import read_mesh
 
 POINTS = [(0.0, 0.0), (1.0, 0.0), (2.0, 0.0), (0.0, 1.0), (1.0, 1.0), (2.0, 1.0)]
 CELLS = [(5, (1, 2, 5)), (6, (2, 3, 6, 5)), (5, (1, 5, 4))]

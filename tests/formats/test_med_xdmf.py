@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastdyn.errors import FastdynWarning, InputError
-from fastdyn.io.meshes import read_mesh
 from fastdyn.mesh import Mesh
+from fastdyn.readers.meshes import read_mesh
 
 POINTS = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0.5, 2]])
 BLOCKS = [("line", [[0, 1]]), ("triangle", [[3, 2, 4]]), ("quad", [[0, 1, 2, 3]])]

@@ -16,8 +16,8 @@ from vtkmodules.vtkCommonCore import vtkBitArray, vtkPoints, vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkPolyData, vtkUnstructuredGrid
 
 from fastdyn.errors import FastdynWarning, InputError
-from fastdyn.io.meshes import read_mesh
-from fastdyn.io.vtk import Grid
+from fastdyn.readers.meshes import read_mesh
+from fastdyn.results.vtk import Grid
 
 POINTS = np.array([[x, y, 0.0] for y in (0, 1) for x in range(4)])
 CELLS = [(3, [0, 4]), (5, [0, 1, 5]), (9, [1, 2, 6, 5]), (5, [0, 5, 4]), (7, [2, 3, 7, 6])]

@@ -7,8 +7,8 @@ from pytest import approx
 from scipy.optimize import nnls
 
 import fastdyn
-from fastdyn.kernels import node_contact as c
-from fastdyn.kernels.compiling import compiled
+from fastdyn.jit.compiling import compiled
+from fastdyn.kernels.contact import node_contact as c
 
 STIFF = cases.material("neo_hookean", young=1e4)
 SQUARE = cases.rectangle(1.0, 1.0, 4, 4)

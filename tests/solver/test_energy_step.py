@@ -7,8 +7,8 @@ import reference_cases as cases
 from pytest import approx
 
 import fastdyn
-from fastdyn.kernels.summation import compensated
-from fastdyn.running import check
+from fastdyn.jit.summation import compensated
+from fastdyn.runner.running import check
 
 pytestmark = pytest.mark.filterwarnings("ignore:a linear_elastic material")
 

@@ -7,8 +7,8 @@ from probing import Probe
 from pytest import approx
 
 import fastdyn
-from fastdyn.kernels.solid import SMALLEST_VOLUME_RATIO
-from fastdyn.running import check
+from fastdyn.kernels.storage.solid import SMALLEST_VOLUME_RATIO
+from fastdyn.runner.running import check
 from fastdyn.solver import stability
 
 

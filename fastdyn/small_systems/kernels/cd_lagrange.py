@@ -1,7 +1,7 @@
 """One step of CD-Lagrange."""
 
-from fastdyn.kernels.compiling import inlined
-from fastdyn.kernels.tasks import call as call_task
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.tasks import call as call_task
 from fastdyn.small_systems.kernels.contact import kick
 from fastdyn.small_systems.kernels.forces import copy
 from fastdyn.small_systems.kernels.loop import tick

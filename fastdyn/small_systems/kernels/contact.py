@@ -1,8 +1,8 @@
 """The impulses of the unilateral constraints over one step of CD-Lagrange."""
 
-from fastdyn.kernels.compiling import inlined
-from fastdyn.kernels.contact_law import least_opening_rate, normal_impulse
-from fastdyn.kernels.tasks import call as call_task
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.tasks import call as call_task
+from fastdyn.kernels.contact.law import least_opening_rate, normal_impulse
 from fastdyn.small_systems.kernels.forces import copy, evaluate, largest, row_times
 from fastdyn.small_systems.kernels.state import BAD_GAP, CONTACT_FAILED, Run
 

@@ -5,7 +5,7 @@ from typing import Any
 from numba import types
 from numba.extending import overload
 
-from fastdyn.kernels.structs import Floats1
+from fastdyn.jit.structs import Floats1
 
 
 def flatten(value: Any, out: Floats1, start: int) -> int:

@@ -1,8 +1,8 @@
 """The acceleration, its derivatives and the potential, at the state that `model.call` holds."""
 
-from fastdyn.kernels.compiling import inlined, subroutine
-from fastdyn.kernels.structs import Floats1, Floats2
-from fastdyn.kernels.tasks import call as call_task
+from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.structs import Floats1, Floats2
+from fastdyn.jit.tasks import call as call_task
 from fastdyn.small_systems.kernels.state import Call, Model
 
 _NUDGE = 2.0**-26  # the root of round-off, which is best for a forward difference

@@ -2,9 +2,9 @@
 
 import math
 
-from fastdyn.kernels.compiling import inlined
-from fastdyn.kernels.step_control import accepts, begin, reset
-from fastdyn.kernels.tasks import call as call_task
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.tasks import call as call_task
+from fastdyn.kernels.stepping.step_control import accepts, begin, reset
 from fastdyn.small_systems.kernels.contact import kick
 from fastdyn.small_systems.kernels.forces import copy, dot, largest_row, potential_and_force, row_times
 from fastdyn.small_systems.kernels.state import Run

@@ -2,9 +2,9 @@
 
 import math
 
-from fastdyn.kernels.compiling import compiled, inlined
-from fastdyn.kernels.structs import Floats1, Floats2
-from fastdyn.kernels.tasks import call as call_task
+from fastdyn.jit.compiling import compiled, inlined
+from fastdyn.jit.structs import Floats1, Floats2
+from fastdyn.jit.tasks import call as call_task
 from fastdyn.small_systems.kernels.forces import accelerate, evaluate
 from fastdyn.small_systems.kernels.state import FINISHED, OVERFLOWED, RUNNING, Model, Run
 

@@ -2,8 +2,8 @@
 
 import math
 
-from fastdyn.kernels.compiling import inlined
-from fastdyn.kernels.tasks import call as call_task
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.tasks import call as call_task
 from fastdyn.small_systems.kernels.forces import accelerate, largest, largest_row
 from fastdyn.small_systems.kernels.state import NEWTON_FAILED, NEWTON_SINGULAR, Model, Newton, Run
 

@@ -3,8 +3,8 @@
 The larger routines are tasks, held by address: each compiles once, and only for a run that needs it.
 """
 
-from fastdyn.kernels.step_control import StepControl
-from fastdyn.kernels.structs import Floats1, Floats2, Ints1, Struct
+from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct
+from fastdyn.kernels.stepping.step_control import StepControl
 
 RUNNING, FINISHED, OVERFLOWED, NEWTON_FAILED, NEWTON_SINGULAR, BAD_GAP, CONTACT_FAILED = range(7)
 

@@ -1,0 +1,366 @@
+"""Eight float64 values that compute as one: eight elements, or eight nodes, at a time.
+
+Formulas written with `+ - * /` on `Lanes` are vector code by construction, whatever LLVM's loop vectoriser
+would decide. A machine with narrower registers takes two or four instructions for each operation.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from fastdyn.jit.compiling import inlined, touching
+
+WIDTH = 8
+Lanes = Any  # exists only inside compiled code
+
+_DOUBLE, _INDEX, _WORD = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+_VECTOR, _PAIR = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(_DOUBLE, 2)
+_BITS = ir.VectorType(_WORD, WIDTH)
+_FUSED = ("contract",)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_LANES = _LanesType()
+_TWO_LANES = types.UniTuple(_LANES, 2)
+
+
+@register_model(_LanesType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
+    picks = list(picks)
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(picks))(picks))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    one = builder.insert_element(_VECTOR(ir.Undefined), value, _INDEX(0))
+    return _shuffle(builder, one, one, [0] * WIDTH)
+
+
+def _intrinsic(builder: Any, name: str) -> Any:
+    return cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), name)
+
+
+def _operand(given: Any) -> Any:
+    return _LANES if given == _LANES else types.float64
+
+
+def _define_operator(symbols: tuple[Callable[..., Any], ...], instruction: str) -> None:
+    def infer(_: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            return _LANES(_operand(left), _operand(right)) if _LANES in (left, right) else None
+
+        return typer
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*(_spread(builder, each) for each in arguments), flags=_FUSED)
+
+    for symbol in symbols:
+        type_callable(symbol)(infer)
+        for operands in ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)):
+            lower_builtin(symbol, *operands)(generate)
+
+
+_define_operator((operator.add, operator.iadd), "fadd")
+_define_operator((operator.sub, operator.isub), "fsub")
+_define_operator((operator.mul, operator.imul), "fmul")
+_define_operator((operator.truediv, operator.itruediv), "fdiv")
+type_callable(operator.neg)(lambda _: lambda value: _LANES if value == _LANES else None)
+lower_builtin(operator.neg, _LANES)(lambda _c, builder, _s, arguments: builder.fneg(arguments[0]))
+
+
+def _lanewise(build: Callable[..., Any], *operands: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return build(builder, *(_spread(builder, each) for each in arguments))
+
+    return _LANES(*map(_operand, operands)), generate
+
+
+def _pick(comparison: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _in_all(builder: Any, truths: Any) -> Any:
+    return builder.icmp_unsigned("==", builder.bitcast(truths, ir.IntType(WIDTH)), ir.IntType(WIDTH)(-1))
+
+
+def _fold(combine: Callable[..., Any]) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        value, half = arguments[0], WIDTH // 2
+        while half:
+            low, high = (_shuffle(builder, value, value, range(at, at + half)) for at in (0, half))
+            value, half = combine(builder, low, high), half // 2
+        return builder.extract_element(value, _INDEX(0))
+
+    return types.float64(_LANES), generate
+
+
+@intrinsic
+def spread(_: Any, value: Any) -> Any:
+    """The same number in every lane."""
+    return _lanewise(lambda _builder, lanes: lanes, value)
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    return _lanewise(
+        lambda builder, lanes: builder.call(_intrinsic(builder, "llvm.sqrt.v8f64"), [lanes]), value
+    )
+
+
+@intrinsic
+def larger(_: Any, first: Any, second: Any) -> Any:
+    return _lanewise(_pick(">"), first, second)
+
+
+@intrinsic
+def smaller(_: Any, first: Any, second: Any) -> Any:
+    return _lanewise(_pick("<"), first, second)
+
+
+@intrinsic
+def where_positive(_: Any, test: Any, then: Any, otherwise: Any) -> Any:
+    def build(builder: Any, value: Any, yes: Any, no: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", value, _VECTOR([0.0] * WIDTH)), yes, no)
+
+    return _lanewise(build, test, then, otherwise)
+
+
+@intrinsic
+def next_lanes(_: Any, value: Any, last: Any) -> Any:
+    """Each lane takes the value of the one after it."""
+    return _lanewise(lambda builder, a, b: _shuffle(builder, a, b, range(1, WIDTH + 1)), value, last)
+
+
+@intrinsic
+def previous_lanes(_: Any, first: Any, value: Any) -> Any:
+    """Each lane takes the value of the one before it."""
+    return _lanewise(
+        lambda builder, a, b: _shuffle(builder, a, b, range(WIDTH - 1, 2 * WIDTH - 1)), first, value
+    )
+
+
+@intrinsic
+def first_lane(_: Any, value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(arguments[0], _INDEX(0))
+
+    return types.float64(_LANES), generate
+
+
+@intrinsic
+def all_below(_: Any, value: Any, bound: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return _in_all(builder, builder.fcmp_ordered("<", arguments[0], _spread(builder, arguments[1])))
+
+    return types.boolean(_LANES, types.float64), generate
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes, in the same order on every machine."""
+    return _fold(lambda builder, a, b: builder.fadd(a, b))
+
+
+@intrinsic
+def largest(_: Any, value: Any) -> Any:
+    return _fold(_pick(">"))
+
+
+@intrinsic
+def smallest(_: Any, value: Any) -> Any:
+    return _fold(_pick("<"))
+
+
+@intrinsic
+def split_exponent(_: Any, value: Any) -> Any:
+    """Write positive lanes as mantissa * 2**exponent, with the mantissa between 1/sqrt(2) and sqrt(2)."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        bits, fraction_bits = builder.bitcast(arguments[0], _BITS), _BITS([52] * WIDTH)
+        root_half = _BITS([0x3FE6A09E667F3BCD] * WIDTH)
+        exponent = builder.ashr(builder.sub(bits, root_half), fraction_bits)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, fraction_bits)), _VECTOR)
+        as_float = builder.sitofp(builder.trunc(exponent, ir.VectorType(_INDEX, WIDTH)), _VECTOR)
+        return context.make_tuple(builder, _TWO_LANES, [mantissa, as_float])
+
+    return _TWO_LANES(_LANES), generate
+
+
+def _entry(context: Any, builder: Any, kind: Any, array: Any, index: Any, content: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), content.as_pointer())
+
+
+def _store(builder: Any, value: Any, place: Any) -> None:
+    touching("lanes", builder.store(value, place, align=8))
+
+
+def _split_xy(context: Any, builder: Any, low: Any, high: Any) -> Any:
+    parts = [_shuffle(builder, low, high, range(axis, 2 * WIDTH, 2)) for axis in (0, 1)]
+    return context.make_tuple(builder, _TWO_LANES, parts)
+
+
+def _indexed_pairs(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    array, first, nodes, at = arguments[:4]
+    base = _entry(context, builder, signature.args[0], array, builder.add(first, first), _DOUBLE)
+    short = ir.IntType(16)
+    entries = _entry(context, builder, signature.args[2], nodes, at, short)
+    numbers = [builder.load(builder.gep(entries, [_WORD(lane)])) for lane in range(WIDTH)]
+    places = [builder.gep(base, [builder.zext(number, _WORD)]) for number in numbers]
+    return [builder.bitcast(place, _PAIR.as_pointer()) for place in places]
+
+
+@intrinsic
+def load(_: Any, array: Any, at: Any) -> Any:
+    """Eight consecutive entries of a contiguous array, counted flat."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.load(_entry(context, builder, array, arguments[0], arguments[1], _VECTOR), align=8)
+
+    return _LANES(array, types.int64), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, at: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        _store(builder, arguments[2], _entry(context, builder, array, arguments[0], arguments[1], _VECTOR))
+
+    return types.void(array, types.int64, _LANES), generate
+
+
+@intrinsic
+def only_if_wanted(_: Any) -> Any:
+    """Keeps LLVM from computing the branch that holds this at all times, and then selecting the result."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return types.void(), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start to bring an entry's cache line near. One past the end of the array does no harm."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        place = _entry(context, builder, array, arguments[0], arguments[1], ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, _INDEX(0), _INDEX(2), _INDEX(1)])  # for reading, to level 2, as data
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
+def split_xy(_: Any, low: Any, high: Any) -> Any:
+    """The x and the y of eight nodes, from their (x, y) pairs: four in `low`, and four in `high`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return _split_xy(context, builder, *arguments)
+
+    return _TWO_LANES(_LANES, _LANES), generate
+
+
+@intrinsic
+def join_xy(_: Any, x: Any, y: Any) -> Any:
+    """The inverse of `split_xy`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        order = [lane + WIDTH * axis for lane in range(WIDTH) for axis in (0, 1)]
+        halves = [
+            _shuffle(builder, arguments[0], arguments[1], half) for half in (order[:WIDTH], order[WIDTH:])
+        ]
+        return context.make_tuple(builder, _TWO_LANES, halves)
+
+    return _TWO_LANES(_LANES, _LANES), generate
+
+
+@inlined
+def load_pairs(array: Any, node: int) -> tuple[Lanes, Lanes]:
+    """Eight consecutive nodes as they are stored, in an array whose last axis is (x, y)."""
+    return load(array, 2 * node), load(array, 2 * node + WIDTH)
+
+
+@inlined
+def store_pairs(array: Any, node: int, low: Lanes, high: Lanes) -> None:
+    store(array, 2 * node, low)
+    store(array, 2 * node + WIDTH, high)
+
+
+@inlined
+def load_xy(array: Any, node: int) -> tuple[Lanes, Lanes]:
+    return split_xy(*load_pairs(array, node))
+
+
+@inlined
+def store_xy(array: Any, node: int, x: Lanes, y: Lanes) -> None:
+    store_pairs(array, node, *join_xy(x, y))
+
+
+@intrinsic
+def consecutive(_: Any, nodes: Any, at: Any) -> Any:
+    """Whether the eight nodes that `gather_xy` would read follow one another."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        shorts = ir.VectorType(ir.IntType(16), WIDTH)
+        numbers = builder.load(_entry(context, builder, nodes, arguments[0], arguments[1], shorts), align=2)
+        from_first = builder.sub(numbers, _shuffle(builder, numbers, numbers, [0] * WIDTH))
+        return _in_all(builder, builder.icmp_unsigned("==", from_first, shorts(list(range(0, 2 * WIDTH, 2)))))
+
+    return types.boolean(nodes, types.int64), generate
+
+
+@intrinsic
+def gather_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any) -> Any:
+    """The x and y of the nodes `first + nodes[at:at + 8] / 2`. They are uint16, and doubled to save a shift."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [
+            builder.load(pair, align=8) for pair in _indexed_pairs(context, builder, signature, arguments)
+        ]
+        while len(parts) > 2:
+            both = range(2 * parts[0].type.count)
+            parts = [_shuffle(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        return _split_xy(context, builder, *parts)
+
+    return _TWO_LANES(array, types.int64, nodes, types.int64), generate
+
+
+@intrinsic
+def scatter_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any, x: Any, y: Any) -> Any:
+    """Add to the nodes that `gather_xy` reads, one lane after another, so a node may come twice."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        # Even and odd lanes apart: that interleaves within each 128 bits, which costs least
+        halves = [
+            _shuffle(
+                builder,
+                arguments[4],
+                arguments[5],
+                [odd + lane + WIDTH * axis for lane in range(0, WIDTH, 2) for axis in (0, 1)],
+            )
+            for odd in (0, 1)
+        ]
+        halves = [builder.call(_intrinsic(builder, "llvm.arithmetic.fence.v8f64"), [half]) for half in halves]
+        for lane, pair in enumerate(_indexed_pairs(context, builder, signature, arguments)):
+            share = _shuffle(
+                builder, halves[lane % 2], halves[lane % 2], (lane - lane % 2, lane - lane % 2 + 1)
+            )
+            _store(builder, builder.fadd(builder.load(pair, align=8), share), pair)
+
+    return types.void(array, types.int64, nodes, types.int64, _LANES, _LANES), generate

@@ -1,0 +1,189 @@
+"""Bundles of arrays and numbers that compiled code takes by reference.
+
+Numba copies a named tuple member by member at every call, and counts references to its arrays. For the
+time loop that is most of the compile time, and most of the step of a small mesh. A `Struct` is one pointer.
+"""
+
+from typing import Annotated, Any, ClassVar, dataclass_transform, get_args, get_origin
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    typeof_impl,
+    unbox,
+)
+from numba.np.arrayobj import populate_array
+from numpy.typing import NDArray
+
+from fastdyn.jit.compiling import touching
+
+Floats1 = Annotated[NDArray[np.float64], np.float64, 1]
+Floats2 = Annotated[NDArray[np.float64], np.float64, 2]
+Floats3 = Annotated[NDArray[np.float64], np.float64, 3]
+Ints1 = Annotated[NDArray[np.int64], np.int64, 1]
+Ints2 = Annotated[NDArray[np.int64], np.int64, 2]
+# Numba checks a signed index for wrap-around at every use
+Indices1 = Annotated[NDArray[np.uint32], np.uint32, 1]
+Indices2 = Annotated[NDArray[np.uint32], np.uint32, 2]
+Shorts1 = Annotated[NDArray[np.uint16], np.uint16, 1]
+Flags2 = Annotated[NDArray[np.uint8], np.uint8, 2]
+
+_WORD = ir.IntType(64)
+_CACHE_LINE = 64
+
+
+@dataclass_transform(kw_only_default=True)
+class Struct:
+    """Subclass with fields annotated as `int`, `float`, one of the arrays above or another struct.
+
+    Compiled code may assign to the numbers, and Python sees it. Python may assign to any field.
+    """
+
+    _fields: ClassVar[dict[str, tuple[int, Any]]]
+    _defaults: ClassVar[dict[str, Any]]
+    _size: ClassVar[int]
+
+    def __init_subclass__(cls) -> None:
+        cls._fields, cls._defaults, cls._size = {}, {}, 0
+        for name, kind in cls.__annotations__.items():
+            cls._fields[name] = (cls._size, kind)
+            cls._size += 1 + (get_args(kind)[2] if get_origin(kind) is Annotated else 0)
+            if name in cls.__dict__:
+                cls._defaults[name] = cls.__dict__[name]
+                delattr(cls, name)
+
+    def __init__(self, **values: Any) -> None:
+        self.__dict__["_words"] = np.zeros(self._size, np.int64)
+        values = self._defaults | values
+        if values.keys() != self._fields.keys():
+            raise TypeError(f"{type(self).__name__}: fields {values.keys() ^ self._fields.keys()}")
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        word, kind = self._fields[name]
+        words = self.__dict__["_words"]
+        if kind in (int, float):
+            words.view(np.int64 if kind is int else np.float64)[word] = value
+            return
+        if get_origin(kind) is Annotated:
+            _, dtype, ndim = get_args(kind)
+            if value.dtype != dtype or value.ndim != ndim or not value.flags.c_contiguous:
+                raise TypeError(f"{name} must be a contiguous {ndim}D array of {dtype.__name__}")
+            words[word : word + 1 + ndim] = (value.ctypes.data, *value.shape)
+        elif type(value) is kind:
+            words[word] = value.address
+        else:
+            raise TypeError(f"{name} must be a {kind.__name__}")
+        self.__dict__[name] = value  # keeps the memory alive
+
+    def _number(self, name: str) -> Any:
+        if name not in self._fields:
+            raise AttributeError(name)
+        word, kind = self._fields[name]
+        return kind(self.__dict__["_words"].view(np.int64 if kind is int else np.float64)[word])
+
+    @property
+    def address(self) -> int:
+        return int(self.__dict__["_words"].ctypes.data)
+
+    def numbers(self) -> dict[str, int | float]:
+        """The fields that are plain numbers."""
+        return {name: self._number(name) for name, (_, kind) in self._fields.items() if kind in (int, float)}
+
+
+# Set from outside, so that type checkers still report a misspelt field.
+setattr(Struct, "__getattr__", Struct._number)  # noqa: B010
+
+
+def aligned_zeros(shape: int | tuple[int, ...], dtype: type = np.float64) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+class StructType(types.Type):
+    def __init__(self, struct: type[Struct]) -> None:
+        self.struct = struct
+        super().__init__(f"{struct.__module__}.{struct.__name__}")
+
+
+def numba_type(kind: Any) -> Any:
+    """The Numba type of a field's annotation."""
+    if kind in (int, float):
+        return types.int64 if kind is int else types.float64
+    if get_origin(kind) is Annotated:
+        _, dtype, ndim = get_args(kind)
+        return types.Array(from_dtype(np.dtype(dtype)), ndim, "C")
+    return StructType(kind)
+
+
+register_model(StructType)(models.OpaqueModel)
+
+
+@typeof_impl.register(Struct)
+def _typeof(value: Struct, _: Any) -> StructType:
+    return StructType(type(value))
+
+
+@unbox(StructType)
+def _unbox(_: StructType, value: Any, boxer: Any) -> Any:
+    address = boxer.pyapi.object_getattr_string(value, "address")
+    pointer = boxer.pyapi.long_as_voidptr(address)
+    boxer.pyapi.decref(address)
+    return NativeValue(pointer)
+
+
+@infer_getattr
+class _FieldTypes(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, owner: StructType, name: str) -> Any:
+        field = owner.struct._fields.get(name)
+        return field and numba_type(field[1])
+
+
+def _word(builder: Any, pointer: Any, word: int, content: Any) -> Any:
+    words = builder.bitcast(pointer, _WORD.as_pointer())
+    return builder.bitcast(builder.gep(words, [_WORD(word)]), content.as_pointer())
+
+
+def _load(builder: Any, pointer: Any, word: int, content: Any) -> Any:
+    """Labelled, so that a loop that stores only lanes reads a field once."""
+    return touching("field", builder.load(_word(builder, pointer, word, content)))
+
+
+@lower_getattr_generic(StructType)
+def _read(context: Any, builder: Any, owner: StructType, pointer: Any, name: str) -> Any:
+    word, kind = owner.struct._fields[name]
+    field = numba_type(kind)
+    if not isinstance(field, types.Array):
+        return _load(builder, pointer, word, context.get_value_type(field))
+    item = context.get_data_type(field.dtype)
+    shape = [_load(builder, pointer, word + 1 + axis, _WORD) for axis in range(field.ndim)]
+    strides = [_WORD(context.get_abi_sizeof(item))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(field)(context, builder)
+    data = _load(builder, pointer, word, item.as_pointer())
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+@lower_setattr_generic(StructType)
+def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    word, kind = signature.args[0].struct._fields[name]
+    if kind not in (int, float):
+        raise TypeError(f"compiled code cannot replace {name}: assign to its entries")
+    value = context.cast(builder, arguments[1], signature.args[1], numba_type(kind))
+    builder.store(value, _word(builder, arguments[0], word, value.type))

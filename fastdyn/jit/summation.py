@@ -1,0 +1,13 @@
+"""Sums that keep their last digit over any number of terms."""
+
+from fastdyn.jit.compiling import inlined
+
+
+@inlined
+def compensated(value: float, remainder: float, term: float) -> tuple[float, float]:
+    """Add to `value + remainder`. The new value is the rounded sum, and the remainder what rounding left."""
+    rough = value + term
+    taken = rough - value
+    remainder += (value - (rough - taken)) + (term - taken)
+    value = rough + remainder
+    return value, remainder - (value - rough)

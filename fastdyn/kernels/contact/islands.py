@@ -1,0 +1,53 @@
+"""Contacts that share no node are solved apart, so that each group takes only the sweeps that it needs."""
+
+from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.kernels.contact import storage as p
+from fastdyn.kernels.contact.constraints import Constraints
+from fastdyn.kernels.contact.storage import Contacts, Islands
+from fastdyn.kernels.elements.numbering import root_of
+
+
+@inlined
+def _island_of(islands: Islands, node: int) -> int:
+    return -1 if islands.parent[node] < 0 else islands.label[root_of(islands.parent, node)]
+
+
+@subroutine
+def find_islands(islands: Islands, contacts: Contacts, limits: Constraints) -> None:
+    parent, label, ends = islands.parent, islands.label, contacts.ends
+    for contact in range(contacts.count):
+        for end in range(3):
+            node = ends[contact, end]
+            if parent[node] < 0:
+                parent[node], label[node] = node, -1
+            parent[root_of(parent, node)] = root_of(parent, ends[contact, p.NODE])
+    count = 0
+    for contact in range(contacts.count):
+        root = root_of(parent, ends[contact, p.NODE])
+        if label[root] < 0:
+            label[root] = count
+            count += 1
+    islands.count = count
+
+    # Two stable counting sorts: count two places ahead, then fill one place ahead
+    first_contact, first_entry = islands.first_contact, islands.first_entry
+    for island in range(count + 2):
+        first_contact[island] = first_entry[island] = 0
+    for ahead in (2, 1):
+        for contact in range(contacts.count):
+            at = _island_of(islands, ends[contact, p.NODE]) + ahead
+            if ahead == 1:
+                islands.contacts[first_contact[at]] = contact
+            first_contact[at] += 1
+        for entry in range(limits.count if count else 0):
+            at = _island_of(islands, limits.nodes[entry]) + ahead
+            if at >= ahead:
+                if ahead == 1:
+                    islands.entries[first_entry[at]] = entry
+                first_entry[at] += 1
+        for at in range(2, count + 2 if ahead == 2 else 0):
+            first_contact[at] += first_contact[at - 1]
+            first_entry[at] += first_entry[at - 1]
+    for contact in range(contacts.count):
+        for end in range(3):
+            parent[ends[contact, end]] = -1

@@ -1,0 +1,41 @@
+"""The impulse law of one contact, shared by every solver."""
+
+import math
+
+from fastdyn.jit.compiling import inlined
+
+
+@inlined
+def least_opening_rate(rate_before: float, restitution: float, allowance: float) -> float:
+    """Newton's law: the rate at which a closed gap must at least open over the next step.
+
+    `allowance` is the rate that merely keeps the depth on a concave obstacle, and 0 on any other.
+    A full rebound retraces its depth by symmetry and needs none, so it does exactly no work. A node that is
+    already leaving may turn back at its own speed: to stop it short would push it along its way, adding energy.
+    """
+    # A partial rebound on a concave obstacle leaves a ripple in the rate, and to clip that would creep
+    turning_back = rate_before > 0.0 and allowance * restitution == 0.0
+    return (1.0 - restitution) * allowance - (1.0 if turning_back else restitution) * rate_before
+
+
+@inlined
+def concave_allowance(sliding_speed: float, step: float, radius: float) -> float:
+    """The inward speed that ends a straight step on the circle where it began."""
+    slide = sliding_speed * step
+    return sliding_speed * slide / (radius + math.sqrt(max(radius * radius - slide * slide, 0.0)))
+
+
+@inlined
+def normal_impulse(free_rate: float, least_rate: float, compliance: float) -> float:
+    """The impulse of this step. `compliance` is the diagonal entry of the Steklov-Poincare operator."""
+    return max(0.0, (least_rate - free_rate) / compliance)
+
+
+@inlined
+def friction_impulse(free_slip: float, slip_before: float, compliance: float, bound: float) -> float:
+    """The tangential impulse that stops the sliding, within Coulomb's bound.
+
+    As for the normal, a slip that reverses within the step may do so up to its own speed.
+    """
+    allowed = min(max(free_slip, min(0.0, -slip_before)), max(0.0, -slip_before))
+    return min(bound, max(-bound, (allowed - free_slip) / compliance))

@@ -1,0 +1,136 @@
+"""The exact contact problem of one node: one obstacle, a corner between several, or a support as well.
+
+The node's mass is the same in every direction, so impulses here are per unit mass. A touch's tangent is its
+normal turned anticlockwise.
+"""
+
+from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.structs import Floats1, Floats2
+from fastdyn.kernels.contact.law import friction_impulse, normal_impulse
+
+# Columns of a touch. LEAST and SLIDE are the node's least normal velocity and the obstacle's tangential one.
+NORMAL_X, NORMAL_Y, CONCAVE_RADIUS, FRICTION, LEAST, SLIDE, SLIP_BEFORE, PUSH, DRAG, TOUCH_COLUMNS = range(10)
+
+_PARALLEL = 1e-9  # the sine below which two directions count as one
+_ROUND_OFF = 1e-13
+
+
+@inlined
+def _rate(touch: Floats1, vx: float, vy: float) -> float:
+    return touch[NORMAL_X] * vx + touch[NORMAL_Y] * vy
+
+
+@inlined
+def slip(touch: Floats1, vx: float, vy: float) -> float:
+    return touch[NORMAL_X] * vy - touch[NORMAL_Y] * vx - touch[SLIDE]
+
+
+@inlined
+def impulse_of(touch: Floats1, push: float, drag: float) -> tuple[float, float]:
+    return push * touch[NORMAL_X] - drag * touch[NORMAL_Y], push * touch[NORMAL_Y] + drag * touch[NORMAL_X]
+
+
+@inlined
+def _alone(touch: Floats1, vx: float, vy: float, grip: float) -> tuple[float, float]:
+    push = normal_impulse(_rate(touch, vx, vy), touch[LEAST], 1.0)
+    return push, friction_impulse(slip(touch, vx, vy), touch[SLIP_BEFORE], 1.0, grip * touch[FRICTION] * push)
+
+
+@inlined
+def _violation(touches: Floats2, vx: float, vy: float) -> float:
+    worst = 0.0
+    for index in range(len(touches)):
+        worst = max(worst, touches[index, LEAST] - _rate(touches[index], vx, vy))
+    return worst
+
+
+@inlined
+def _clear(touches: Floats2) -> None:
+    for index in range(len(touches)):
+        touches[index, PUSH] = touches[index, DRAG] = 0.0
+
+
+@inlined
+def _drag_ratio(touch: Floats1, sliding: float, still: float, choice: int, grip: float) -> float:
+    """Drag over push. Sliding fixes it; at rest the middle and both edges of Coulomb's cone are tried."""
+    if abs(sliding) > still:
+        return -grip * touch[FRICTION] if sliding > 0.0 else grip * touch[FRICTION]
+    return grip * touch[FRICTION] * (0.0, 1.0, -1.0)[choice]
+
+
+@subroutine
+def _in_corner(touches: Floats2, vx: float, vy: float) -> None:
+    """In the plane at most two touches are needed: try each, then each pair.
+
+    Where Coulomb's law has no solution friction is dropped, and where nothing is admissible (a node crushed
+    between obstacles) the nearest miss stands, and shows as penetration.
+    """
+    best = _violation(touches, vx, vy)
+    still = _ROUND_OFF * (abs(vx) + abs(vy) + best)
+    for grip in (1.0, 0.0):
+        for i in range(len(touches)):
+            push, drag = _alone(touches[i], vx, vy, grip)
+            jx, jy = impulse_of(touches[i], push, drag)
+            miss = _violation(touches, vx + jx, vy + jy)
+            if miss < best and best > still:
+                _clear(touches)
+                best, touches[i, PUSH], touches[i, DRAG] = miss, push, drag
+        for i in range(len(touches)):
+            for k in range(i):
+                one, two = touches[i], touches[k]
+                sine = one[NORMAL_X] * two[NORMAL_Y] - one[NORMAL_Y] * two[NORMAL_X]
+                if best <= still or abs(sine) < _PARALLEL:
+                    continue
+                x = (one[LEAST] * two[NORMAL_Y] - two[LEAST] * one[NORMAL_Y]) / sine
+                y = (two[LEAST] * one[NORMAL_X] - one[LEAST] * two[NORMAL_X]) / sine
+                miss = _violation(touches, x, y)
+                for choice in range(9):
+                    ratio_one = _drag_ratio(one, slip(one, x, y), still, choice % 3, grip)
+                    ratio_two = _drag_ratio(two, slip(two, x, y), still, choice // 3, grip)
+                    (ax, ay), (bx, by) = impulse_of(one, 1.0, ratio_one), impulse_of(two, 1.0, ratio_two)
+                    spread = ax * by - ay * bx
+                    push_one = ((x - vx) * by - (y - vy) * bx) / spread
+                    push_two = ((y - vy) * ax - (x - vx) * ay) / spread
+                    if abs(spread) > _PARALLEL and push_one >= 0.0 and push_two >= 0.0 and miss < best:
+                        _clear(touches)
+                        best, one[PUSH], one[DRAG] = miss, push_one, ratio_one * push_one
+                        two[PUSH], two[DRAG] = push_two, ratio_two * push_two
+
+
+@subroutine
+def _on_rail(touches: Floats2, vx: float, vy: float, rail_x: float, rail_y: float) -> None:
+    """A support leaves one direction free: the touch that asks most of it acts."""
+    most = 0.0
+    for index in range(len(touches)):
+        touch = touches[index]
+        along = _rate(touch, rail_x, rail_y)
+        if abs(along) < _PARALLEL:
+            continue
+        change = normal_impulse(_rate(touch, vx, vy), touch[LEAST], along * along) * along
+        if abs(change) > most:
+            sliding = slip(touch, vx + change * rail_x, vy + change * rail_y)
+            ratio = _drag_ratio(touch, sliding, _ROUND_OFF * abs(change), 0, 1.0)
+            jx, jy = impulse_of(touch, 1.0, ratio)
+            reach = jx * rail_x + jy * rail_y
+            if reach / along < _PARALLEL:  # self-locking: Coulomb's law has no solution
+                ratio, reach = 0.0, along
+            _clear(touches)
+            most, touch[PUSH], touch[DRAG] = abs(change), change / reach, ratio * change / reach
+
+
+@inlined
+def solve_node(touches: Floats2, vx: float, vy: float, free_x: bool, free_y: bool) -> tuple[float, float]:
+    """Fill in PUSH and DRAG and return their sum. Held components come at their set velocity."""
+    _clear(touches)
+    if free_x and free_y:
+        if len(touches) == 1:
+            touches[0, PUSH], touches[0, DRAG] = _alone(touches[0], vx, vy, 1.0)
+        else:
+            _in_corner(touches, vx, vy)
+    elif free_x or free_y:
+        _on_rail(touches, vx, vy, 1.0 if free_x else 0.0, 1.0 if free_y else 0.0)
+    sum_x = sum_y = 0.0
+    for index in range(len(touches)):
+        jx, jy = impulse_of(touches[index], touches[index, PUSH], touches[index, DRAG])
+        sum_x, sum_y = sum_x + jx, sum_y + jy
+    return sum_x, sum_y

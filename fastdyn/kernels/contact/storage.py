@@ -1,0 +1,105 @@
+"""The arrays of contact between bodies."""
+
+from fastdyn.jit.structs import Floats1, Floats2, Indices1, Indices2, Ints1, Ints2, Struct
+
+# Columns of `Contacts.ends`: three surface nodes, the segment, the row of `Pairs.rules`, and the vertex
+# that the node sits on, or NO_VERTEX
+NODE, START, END, SEGMENT, RULE, ON_VERTEX, END_COLUMNS = range(7)
+NO_VERTEX = 2**32 - 1
+
+# Columns of `Contacts.values`. ALONG is 0 at the segment's start and 1 at its end. SLACK is the distance that the
+# node may still close. PUSH and DRAG are the normal and tangential impulses on the node.
+NORMAL_X, NORMAL_Y, ALONG, SLACK, PUSH, DRAG = range(6)
+LEAST, SLIP_BEFORE, NORMAL_COMPLIANCE, TANGENT_COMPLIANCE, CROSS_COMPLIANCE = range(6, 11)
+PUSH_CHANGE, DRAG_CHANGE, PUSH_TREND, DRAG_TREND, VALUE_COLUMNS = range(11, 16)
+
+# Columns of `Pairs.rules`
+FRICTION, RESTITUTION, RULE_COLUMNS = range(3)
+
+
+class Outline(Struct):
+    """All boundaries. Vertex i starts segment i, which has its body on the left. A bar's end is both.
+
+    They are sorted by where they start out, piece by piece, so nothing depends on the order of the bodies.
+    """
+
+    planar: int
+    self_contact: int
+    node: Indices1
+    following: Indices1
+    preceding: Indices1
+    piece: Indices1
+    depth: Floats1  # of the cell behind the segment
+    place: Floats2
+    normal: Floats2
+    length: Floats1
+
+
+class Neighbours(Struct):
+    """For each vertex, the segments that it can reach before any vertex has moved by half the skin."""
+
+    skin: float
+    grid_size: float
+    stale: int = 1
+    rebuilds: int = 0
+    built_at: Floats2
+    first_in_bucket: Indices1
+    in_buckets: Indices1
+    first: Indices1
+    segments: Indices1
+
+
+class Contacts(Struct):
+    count: int = 0
+    first: Indices1  # vertex i has the contacts first[i]:first[i + 1]
+    ends: Indices2
+    values: Floats2
+
+
+class Islands(Struct):
+    """Contacts that share nodes, and the entries of `Constraints` that act on those nodes."""
+
+    count: int = 0
+    first_contact: Ints1
+    contacts: Indices1
+    first_entry: Ints1
+    entries: Ints1
+    parent: Ints1  # for each surface node, -1 between searches
+    label: Ints1
+
+
+class Pairs(Struct):
+    outline: Outline
+    neighbours: Neighbours
+    contacts: Contacts
+    previous: Contacts
+    islands: Islands
+    rules: Floats2
+    rule_between: Ints2  # by the kinds of the two pieces
+    kind: Ints1
+    polishes: int  # sweep on past the tolerance, since the energy step needs a smooth residual
+
+    # For each surface node
+    mobility: Floats2  # the inverse mass, or 0 along a support
+    velocity: Floats2
+    reaction: Floats2  # the part of that which obstacles and supports gave
+
+    # Addresses of the tasks, all 0 if no two pieces can touch
+    find_task: int = 0
+    solve_task: int = 0
+    work_task: int = 0
+    book_task: int = 0
+    out_of_room: int = 0
+
+    # The step under trial
+    work: float = 0.0
+    trial_iterations: int = 0
+    trial_most_iterations: int = 0
+    trial_unconverged: int = 0
+    trial_error: float = 0.0
+
+    solves: int = 0
+    iterations: int = 0
+    most_iterations: int = 0
+    unconverged: int = 0
+    worst_error: float = 0.0

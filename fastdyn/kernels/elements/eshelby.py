@@ -1,0 +1,95 @@
+"""The dynamic Eshelby tensor C = (psi - T) I - F^T P, and the nodal residual of its balance.
+
+The balance is div C - F^T b + d/dt (F^T p) = 0. With F = I + h, the part in I is the momentum balance. The
+caller adds its inertia with the time loop's lumped mass: any other would leave an error of first order in the
+strain, beside forces that are of second order.
+"""
+
+import numpy as np
+
+from fastdyn.jit.compiling import compiled, inlined
+from fastdyn.jit.structs import Floats1, Floats2, Floats3
+from fastdyn.kernels.elements.numbering import Int32s
+from fastdyn.kernels.elements.quad import gauss_point
+from fastdyn.kernels.storage import solid as s
+
+_CORNER_XI, _CORNER_ETA = (-1.0, 1.0, 1.0, -1.0), (-1.0, -1.0, 1.0, 1.0)
+
+
+@inlined
+def _shape_functions(points: Floats2, nodes: Int32s, count: int, point: int, shapes: Floats2) -> float:
+    """Fill each corner's row with N, dN/dx and dN/dy at a Gauss point, and return the point's weight."""
+    xi, eta = gauss_point(point)
+    ax = ay = bx = by = 0.0
+    for corner in range(count):
+        if count == 4:
+            along, across = 1.0 + _CORNER_XI[corner] * xi, 1.0 + _CORNER_ETA[corner] * eta
+            value, da, db = (
+                along * across / 4,
+                _CORNER_XI[corner] * across / 4,
+                _CORNER_ETA[corner] * along / 4,
+            )
+        else:
+            value, da, db = 1.0 / count, (-1.0, 1.0, 0.0)[corner], (2.0 - count, 0.0, 1.0)[corner]
+        shapes[corner, 0], shapes[corner, 1], shapes[corner, 2] = value, da, db
+        x, y = points[nodes[corner], 0], points[nodes[corner], 1]
+        ax, ay, bx, by = ax + da * x, ay + da * y, bx + db * x, by + db * y
+    if count == 2:
+        by = 1.0
+    jacobian = ax * by - ay * bx
+    for corner in range(count):
+        da, db = shapes[corner, 1], shapes[corner, 2]
+        shapes[corner, 1], shapes[corner, 2] = (da * by - db * ay) / jacobian, (db * ax - da * bx) / jacobian
+    return 0.5 * jacobian if count == 3 else jacobian
+
+
+@compiled
+def add_configurational_forces(
+    points: Floats2,
+    cells: Int32s,
+    slots: Int32s,
+    density: Floats1,
+    point_fields: Floats2,
+    motion: Floats3,
+    forces: Floats2,
+    tensors: Floats3,
+) -> None:
+    """`motion` is displacement, velocity and acceleration less gravity. `tensors` gets cell means."""
+    shapes, local = np.empty((4, 3)), np.empty((3, 2, 3))  # field, component, then value and gradient
+    for cell in range(len(cells)):
+        nodes, size = cells[cell], 0.0
+        count = 4 if nodes[3] >= 0 else 3 if nodes[2] >= 0 else 2
+        for point in range(4 if count == 4 else 1):
+            weight = _shape_functions(points, nodes, count, point, shapes)
+            size += weight
+            for field in range(3):
+                for axis in range(2):
+                    for kind in range(3):
+                        value = 0.0
+                        for corner in range(count):
+                            value += motion[field, nodes[corner], axis] * shapes[corner, kind]
+                        local[field, axis, kind] = value
+            u, v, a = local[0], local[1], local[2]
+            at, slot = point * s.POINT_ROWS, slots[cell]
+            kinetic = 0.5 * density[cell] * (v[0, 0] ** 2 + v[1, 0] ** 2)
+            for i in range(1 if count == 2 else 2):
+                rate = (
+                    v[0, 1 + i] * v[0, 0]
+                    + v[1, 1 + i] * v[1, 0]
+                    + u[0, 1 + i] * a[0, 0]
+                    + u[1, 1 + i] * a[1, 0]
+                )
+                for corner in range(count):
+                    forces[nodes[corner], i] += weight * shapes[corner, 0] * density[cell] * rate
+                for j in range(2):
+                    stress_x, stress_y = point_fields[at + j, slot], point_fields[at + 2 + j, slot]
+                    entry = -(u[0, 1 + i] * stress_x + u[1, 1 + i] * stress_y)
+                    if i == j:
+                        entry += point_fields[at + s.POINT_ENERGY, slot] - kinetic
+                    stress = stress_y if i else stress_x
+                    tensors[cell, i, j] += weight * (entry - stress)
+                    for corner in range(count):
+                        forces[nodes[corner], i] -= weight * (entry - stress) * shapes[corner, 1 + j]
+        for i in range(2):
+            for j in range(2):
+                tensors[cell, i, j] /= size

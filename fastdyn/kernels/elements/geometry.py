@@ -1,0 +1,92 @@
+"""Set-up passes over the reference geometry: lumped masses, frequency bounds and the elements' modes."""
+
+from fastdyn.jit.compiling import compiled, inlined
+from fastdyn.jit.lanes import WIDTH
+from fastdyn.jit.structs import Floats1, Floats2, Ints2
+from fastdyn.kernels.elements.numbering import Int32s
+from fastdyn.kernels.elements.quad import gauss_point
+from fastdyn.kernels.storage import solid as s
+
+Six = tuple[float, float, float, float, float, float]
+Four = tuple[float, float, float, float]
+
+
+@inlined
+def _edge(points: Floats2, start: int, stop: int) -> tuple[float, float]:
+    return points[stop, 0] - points[start, 0], points[stop, 1] - points[start, 1]
+
+
+@inlined
+def _modes(points: Floats2, nodes: Int32s) -> Six:
+    """An element's geometry as `elements` defines it, padded with zeros."""
+    low_x, low_y = _edge(points, nodes[0], nodes[1])
+    if nodes[2] < 0:
+        return low_x, 1.0 / low_x, 0.0, 0.0, 0.0, 0.0
+    if nodes[3] < 0:
+        side_x, side_y = _edge(points, nodes[0], nodes[2])
+        return low_x, low_y, side_x, side_y, 0.0, 0.0
+    high_x, high_y = _edge(points, nodes[3], nodes[2])
+    (left_x, left_y), (right_x, right_y) = (
+        _edge(points, nodes[0], nodes[3]),
+        _edge(points, nodes[1], nodes[2]),
+    )
+    return low_x + high_x, low_y + high_y, left_x + right_x, left_y + right_y, high_x - low_x, high_y - low_y
+
+
+@inlined
+def _triangle(modes: Six) -> tuple[Four, float]:
+    ax, ay, bx, by, _, _ = modes
+    area = 0.5 * (ax * by - ay * bx)
+    # The Laplacian has rank 2, and its eigenvalues are those of a 2x2 matrix with a known determinant
+    trace = ((ax - bx) ** 2 + (ay - by) ** 2 + ax * ax + ay * ay + bx * bx + by * by) / (4.0 * area)
+    highest = 0.5 * (trace + max(trace * trace - 3.0, 0.0) ** 0.5)
+    return (area / 3.0, area / 3.0, area / 3.0, 0.0), 3.0 * highest / area
+
+
+@inlined
+def _quad(modes: Six) -> tuple[Four, float]:
+    ax, ay, bx, by, tx, ty = modes
+    mean, along, across = (ax * by - ay * bx) / 16.0, (ax * ty - ay * tx) / 48.0, (tx * by - ty * bx) / 48.0
+    areas = (mean - along - across, mean + along - across, mean + along + across, mean - along + across)
+    # The Laplacian on the three modes
+    aa = ab = bb = at = bt = tt = 0.0
+    for point in range(4):
+        xi, eta = gauss_point(point)
+        ux, uy, vx, vy = ax + eta * tx, ay + eta * ty, bx + xi * tx, by + xi * ty
+        weight = 0.0625 / (ux * vy - uy * vx)
+        p, q, r = weight * (vx * vx + vy * vy), -weight * (ux * vx + uy * vy), weight * (ux * ux + uy * uy)
+        aa, ab, bb = aa + p, ab + q, bb + r
+        at, bt, tt = at + eta * p + xi * q, bt + eta * q + xi * r, tt + (p + r) / 3.0 + 2.0 * xi * eta * q
+    # Each mode has the squared norm 4. The third only adds a bound on its coupling to the first two.
+    in_plane = 0.5 * (aa + bb) + (0.25 * (aa - bb) ** 2 + ab * ab) ** 0.5
+    highest = 0.5 * (in_plane + tt) + (0.25 * (in_plane - tt) ** 2 + at * at + bt * bt) ** 0.5
+    return areas, 4.0 * highest / min(min(areas[0], areas[1]), min(areas[2], areas[3]))
+
+
+@compiled
+def lump(points: Floats2, cells: Int32s, density: Floats1, mass: Floats1, laplacian: Floats1) -> None:
+    """Add each cell's mass to its nodes, and bound the eigenvalues of its Laplacian over its lumped size."""
+    for cell in range(len(cells)):
+        modes = _modes(points, cells[cell])
+        if cells[cell, 2] < 0:
+            shares, laplacian[cell] = (0.5 * modes[0], 0.5 * modes[0], 0.0, 0.0), 4.0 * modes[1] * modes[1]
+        elif cells[cell, 3] < 0:
+            shares, laplacian[cell] = _triangle(modes)
+        else:
+            shares, laplacian[cell] = _quad(modes)
+        for corner in range(4):
+            if cells[cell, corner] >= 0:
+                mass[cells[cell, corner]] += density[cell] * shares[corner]
+
+
+@compiled
+def store_modes(points: Floats2, cells: Int32s, block_cells: Ints2, blocks: Ints2, geometry: Floats1) -> None:
+    """Padding takes the geometry of its block's last element."""
+    for block in range(len(blocks)):
+        first, count, size = block_cells[block, 0], block_cells[block, 1], block_cells[block, 3]
+        for index in range(blocks[block, s.GROUPS] * WIDTH):
+            modes = _modes(points, cells[first + min(index, count - 1)])
+            lane = index % WIDTH
+            at = blocks[block, s.GEOMETRY_AT] + (index - lane) * size + lane
+            for mode in range(size):
+                geometry[at + mode * WIDTH] = modes[mode]

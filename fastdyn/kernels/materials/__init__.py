@@ -1,0 +1,1 @@
+"""One file for each material. `interface` says what it must give."""

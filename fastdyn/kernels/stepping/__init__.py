@@ -1,0 +1,1 @@
+"""The time loop: the motion, the step's length and the ledger."""

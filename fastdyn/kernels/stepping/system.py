@@ -1,0 +1,24 @@
+"""Everything that the time loop works on."""
+
+from fastdyn.jit.structs import Struct
+from fastdyn.kernels.contact.constraints import Constraints
+from fastdyn.kernels.contact.storage import Pairs
+from fastdyn.kernels.stepping.clock import Clock
+from fastdyn.kernels.stepping.history import History
+from fastdyn.kernels.stepping.ledger import Ledger
+from fastdyn.kernels.stepping.loads import Loads
+from fastdyn.kernels.stepping.step_control import StepControl
+from fastdyn.kernels.storage.amplitudes import Amplitudes
+from fastdyn.kernels.storage.solid import Solid
+
+
+class System(Struct):
+    solid: Solid
+    amplitudes: Amplitudes
+    loads: Loads
+    limits: Constraints
+    pairs: Pairs
+    ledger: Ledger
+    history: History
+    clock: Clock
+    control: StepControl

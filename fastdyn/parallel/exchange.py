@@ -1,0 +1,93 @@
+"""What ranks tell each other after each pass over their elements."""
+
+import ctypes
+import os
+import sys
+import traceback
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from fastdyn.kernels.storage import solid as s
+from fastdyn.parallel.partition import Part
+from fastdyn.parallel.team import Team
+from fastdyn.solver.result import Floats
+
+_TASK = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
+_EXTREMES = s.DISSIPATION  # the columns before this one are not sums
+_give_way = getattr(os, "sched_yield", lambda: None)
+
+
+def _wait(requests: list[MPI.Request]) -> None:
+    # MPI's own wait spins, and starves the rank that it waits for if they share a core
+    while not MPI.Request.Testall(requests):
+        _give_way()
+
+
+class Exchange:
+    """Seam forces go to the neighbours, and one reduction sums the surface's forces and the ledger.
+
+    All ranks must end with the same bits, or their copies of a node would part.
+    """
+
+    def __init__(self, part: Part, team: Team) -> None:
+        self._solid, self._team, self._part = part.layout.solid, team, part
+        solid = self._solid
+        self._counted = np.flatnonzero(part.counted)
+        self._piece = solid.spans[:, s.PIECE].copy()
+        self._shared = np.unique(np.concatenate([np.zeros(0, np.int64), *part.shared_with.values()]))
+        self._sources = sorted({**part.shared_with, team.rank: self._shared}.items())
+        self._task = _TASK(self._after_pass)
+        solid.exchange_task = ctypes.cast(self._task, ctypes.c_void_p).value or 0
+
+    def sum_shares(self, field: Floats, more: Floats | None = None) -> Floats:
+        """Sum a nodal field's shares over the ranks, in place. Returns the sum of `more`."""
+        communicator, rank = self._team.communicator, self._team.rank
+        surface = field[self._solid.first_surface :]
+        own = np.concatenate([surface.ravel(), () if more is None else more])
+        summed = np.empty_like(own)
+        requests = [communicator.Ireduce(own, summed, MPI.SUM, 0)]
+        sent = {other: field[slots] for other, slots in self._sources}
+        received = {
+            other: values if other == rank else np.empty_like(values) for other, values in sent.items()
+        }
+        for other in self._part.shared_with:
+            requests += [communicator.Irecv(received[other], other), communicator.Isend(sent[other], other)]
+        _wait(requests)
+        broadcast = communicator.Ibcast(summed, 0)
+        field[self._shared] = 0.0
+        for other, slots in self._sources:
+            field[slots] += received[other]
+        _wait([broadcast])
+        surface[:] = summed[: surface.size].reshape(-1, 2)
+        return summed[surface.size :]
+
+    def _after_pass(self, _solid: Any, _index: int) -> None:
+        try:
+            with np.errstate(all="ignore"):  # the loop itself reports a blow-up
+                self._combine()
+        except BaseException:  # compiled code called this, and cannot take an exception
+            traceback.print_exc(file=sys.__stderr__)
+            self._team.communicator.Abort(3)
+
+    def _combine(self) -> None:
+        solid, own_patches = self._solid, self._part.own_patches
+        sums, patch_count = solid.sums, solid.patch_count
+        of_pieces = np.zeros((patch_count - own_patches, s.SUM_COLUMNS))
+        # A share of a node's force gives that share of its power, whoever counts the node
+        np.add.at(of_pieces[:, s.POWER_AFTER], self._piece, sums[:, s.POWER_AFTER])
+        sums[:, s.POWER_AFTER] = 0.0
+        np.add.at(of_pieces, self._piece[self._counted], sums[self._counted])
+        extremes, patches = np.zeros((self._team.size, _EXTREMES)), sums[:patch_count, :_EXTREMES]
+        extremes[self._team.rank] = patches.max(axis=0)
+        extremes[self._team.rank, s.SMALLEST_VOLUME_RATIO] = patches[:, s.SMALLEST_VOLUME_RATIO].min()
+
+        summed = self.sum_shares(
+            solid.force[solid.target], np.concatenate([of_pieces.ravel(), extremes.ravel()])
+        )
+        extremes = summed[of_pieces.size :].reshape(extremes.shape)
+        sums[: solid.first_surface_span] = 0.0
+        sums[own_patches:patch_count] = summed[: of_pieces.size].reshape(of_pieces.shape)
+        patches[:] = extremes.max(axis=0)
+        patches[:, s.SMALLEST_VOLUME_RATIO] = extremes[:, s.SMALLEST_VOLUME_RATIO].min()

@@ -1,0 +1,65 @@
+"""How many threads a run takes, and whether it may take any."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numba
+
+from fastdyn.errors import InputError
+from fastdyn.jit.tasks import address_of
+from fastdyn.jit.threads import share_among_threads
+from fastdyn.kernels.storage.solid import Solid
+
+MOST_THREADS = 1024
+CELLS_WORTH_A_THREAD = 5_000
+
+_forked_from_openmp = False
+
+
+def _threading_layer() -> str | None:
+    try:
+        return str(numba.threading_layer())
+    except ValueError:
+        return None
+
+
+def _note_fork() -> None:
+    global _forked_from_openmp
+    _forked_from_openmp = _threading_layer() == "omp"
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
+def thread_count(asked: int | None, cells: int, ranks_here: int = 1) -> int:
+    """The threads that will really run. Results do not depend on it."""
+    if asked is not None and (asked != int(asked) or not 1 <= asked <= MOST_THREADS):
+        raise InputError(
+            f"threads is {asked}. Give a whole number from 1 to {MOST_THREADS}, or leave it out."
+        )
+    if _forked_from_openmp:  # GNU OpenMP would abort the process
+        return 1
+    # Ranks whose threads outnumber the cores spin against each other, and run a hundred times slower
+    cores = max(1, (os.cpu_count() or 1) // ranks_here)
+    if asked is None:
+        asked = max(1, min(cells // CELLS_WORTH_A_THREAD, cores))
+    elif "NUMBA_NUM_THREADS" not in os.environ:
+        asked = min(asked, cores)
+    return min(int(asked), int(numba.config.NUMBA_NUM_THREADS))  # Numba sizes its pool when it is imported
+
+
+@contextmanager
+def threads_for(solid: Solid, count: int) -> Iterator[None]:
+    if count == 1:
+        yield
+        return
+    before = numba.get_num_threads()
+    solid.in_threads = address_of(share_among_threads, Solid, threaded=True)
+    numba.set_num_threads(count)
+    try:
+        yield
+    finally:
+        solid.in_threads = 0
+        numba.set_num_threads(before)

@@ -1,0 +1,230 @@
+"""Tables of numbers from CSV, TSV, space-separated text or xlsx, as spreadsheets save them."""
+
+import csv
+import math
+import os
+import re
+import reprlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdyn.errors import InputError
+from fastdyn.readers.text import decode, naming, read_bytes
+from fastdyn.readers.workbook import read_sheets
+
+MAX_BYTES = 256 * 2**20
+MAX_ROWS = 2_000_000
+MAX_CELLS = 30_000_000
+MAX_LINE_LENGTH = 1_000_000
+
+_DELIMITERS = (";", "\t", ",", "|", " ")
+_NUMBER = re.compile(
+    r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII
+)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_UNIT = re.compile(r"(?:[(\[{/,]|\sin\s).*", re.DOTALL | re.IGNORECASE)
+# In a header that spaces divide, a unit is no column of its own.
+_SPACED_UNIT = re.compile(r" ?(?:\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\})| (?:/|in) \S+", re.IGNORECASE)
+# What a spreadsheet shows, in any language, for a failed formula or in too narrow a column
+_FAILED_CELL = re.compile(r"#(?:\S+[!?]|N/?[ABDV]|Н/Д|#{3,})")  # noqa: RUF001
+_PLAIN_DIGITS = {0x2212: "-"} | {ord(plain) + 0xFEE0: plain for plain in "0123456789+-."}  # from full width
+_TO_PYTHON = str.maketrans(",dD", ".ee")
+
+# The row's number as an editor or a spreadsheet shows it, and its cells.
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    names: tuple[str, ...]  # in lower case and without units; empty if there is no header
+    values: NDArray[np.float64]  # (rows, columns), all finite
+    rows: list[int]  # where each row is in the file, for messages
+
+    def column(self, *names: str) -> int | None:
+        """The first column that has one of these names."""
+        return next((index for index, name in enumerate(self.names) if name in names), None)
+
+
+def read_table(path: str | os.PathLike[str], is_numeric: Callable[[str], bool] = lambda _: False) -> Table:
+    """Read a table of two or more columns, skipping titles, comments, blank rows and columns of text.
+
+    A column whose name `is_numeric` is never skipped, even if it holds no number at all.
+    """
+    path = Path(path)
+    with naming(path):
+        content = read_bytes(path, MAX_BYTES)
+        if content.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("this is an old or password-protected workbook. Save it as plain xlsx or CSV.")
+        if content.startswith(b"PK\x03\x04"):
+            return _table(_sheet_rows(content), is_numeric, usual_mark=".")
+        text = decode(content)
+        if text.count("\n") > MAX_ROWS:
+            raise _too_long()
+        lines = text.split("\n")
+        if max(map(len, lines)) > MAX_LINE_LENGTH:
+            raise InputError(
+                f"a line is longer than the limit of {MAX_LINE_LENGTH:,} characters. Use one row per time."
+            )
+        delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_lines(lines, candidate))
+        rows = _filled(_split(lines, delimiter))
+        return _table(rows, is_numeric, "," if delimiter == ";" else ".", lines if delimiter == " " else None)
+
+
+def _too_long() -> InputError:
+    return InputError(f"the table has more than the limit of {MAX_ROWS:,} rows. Thin it out.")
+
+
+def _check_cell_count(count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"the table has more than the limit of {MAX_CELLS:,} cells. Remove unused columns.")
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """One list of cells per line, so that a stray quote cannot swallow the rows after it."""
+    for number, line in enumerate(lines, start=1):
+        if delimiter == " ":
+            line = " ".join(line.split())
+        try:
+            yield next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        except csv.Error as error:
+            raise InputError(f"row {number} is not a row of a table: {error}.") from None
+
+
+def _numeric_lines(lines: list[str], delimiter: str) -> tuple[int, int]:
+    sample = lines[:200] + [line[:1000] for line in lines[200:][-200:]]
+    rows = [cells for _, cells in _filled(_split(sample, delimiter))]
+    return sum(map(_only_numbers, rows)), sum(map(_has_numbers, rows))
+
+
+def _filled(rows: Iterable[list[str]]) -> list[Row]:
+    filled: list[Row] = []
+    count = 0
+    for number, cells in enumerate(rows, start=1):
+        if number > MAX_ROWS + 1:
+            raise _too_long()
+        _check_cell_count(count := count + len(cells))
+        cells = [(cell if cell.isascii() else cell.translate(_PLAIN_DIGITS)).strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        # A header may be a comment, as np.savetxt writes it.
+        if cells and cells[0].startswith("#") and not _is_failed_row(cells):
+            if filled and _only_numbers(filled[-1][1]):
+                continue
+            cells[0] = cells[0].lstrip("# ")
+            cells = cells[1:] if not cells[0] else cells
+            if any(map(_NUMBER.fullmatch, cells)) or not _names_time(_column_names(cells)):
+                continue
+        if cells:
+            filled.append((number, cells))
+    return filled
+
+
+def _is_failed_row(cells: list[str]) -> bool:
+    return bool(_FAILED_CELL.fullmatch(cells[0])) and any(
+        _NUMBER.fullmatch(cell) or _FAILED_CELL.fullmatch(cell) for cell in cells[1:]
+    )
+
+
+def _names_time(names: Iterable[str]) -> bool:
+    return not {"time", "t"}.isdisjoint(names)
+
+
+def _sheet_rows(content: bytes) -> list[Row]:
+    """The rows of the one sheet that holds a table."""
+    sheets = read_sheets(content, _filled)
+    tables = [name for name, rows in sheets.items() if any(_has_numbers(cells) for _, cells in rows)]
+    if len(tables) > 1:
+        raise InputError(f"the sheets {tables} all hold numbers. Keep one, or save it as CSV.")
+    return sheets[tables[0]] if tables else []
+
+
+def _has_numbers(cells: list[str]) -> bool:
+    return sum(1 for cell in cells if _NUMBER.fullmatch(cell)) >= 2
+
+
+def _only_numbers(cells: list[str]) -> bool:
+    return _has_numbers(cells) and all(_NUMBER.fullmatch(cell) for cell in cells if cell)
+
+
+def _column_names(cells: list[str]) -> list[str]:
+    return [_UNIT.sub("", cell).strip().lower() for cell in cells]
+
+
+def _spaced_names(line: str, widths: set[int]) -> list[str]:
+    """The names in a line that spaces divide, or none if they are not one to a column, as in a title."""
+    line = line.strip().lstrip("# ")
+    words = next(_split([_SPACED_UNIT.sub("", " ".join(line.split()))], " "))
+    for cells in (words, re.split(r"\s{2,}|\t", line)):
+        if len(cells) in widths:
+            return _column_names(cells)
+    return []
+
+
+def _table(
+    rows: list[Row], is_numeric: Callable[[str], bool], usual_mark: str, spaced_lines: list[str] | None = None
+) -> Table:
+    starts = (
+        index for fits in (_only_numbers, _has_numbers) for index, row in enumerate(rows) if fits(row[1])
+    )
+    start = next(starts, None)
+    if start is None:
+        raise InputError(
+            "no row holds two numbers. Give two or more columns of plain numbers, without units."
+        )
+    # A faulty first row must be reported, not taken for a title.
+    while start and any(map(_NUMBER.fullmatch, rows[start - 1][1])):
+        start -= 1
+    above, body = [_column_names(cells) for _, cells in rows[:start]], rows[start:]
+    columns = sorted(
+        {column for _, cells in body for column, cell in enumerate(cells) if _NUMBER.fullmatch(cell)}
+    )
+    if spaced_lines:
+        widths = {len(cells) for _, cells in body}
+        above = [_spaced_names(spaced_lines[number - 1], widths) for number, _ in rows[:start]]
+    headers = [names for names in above if len(names) > columns[-1]]
+    # A row of units may follow the names, and there "t" is a tonne.
+    timed = [names for word in ("t", "time") for names in headers if word in names]
+    header = (timed or headers or [[]])[-1]
+    columns = sorted({*columns, *(column for column, name in enumerate(header) if is_numeric(name))})
+    if "time" in header and not _names_time(header[column] for column in columns):
+        columns = sorted({*columns, header.index("time")})  # clock times must not pass for a column of notes
+
+    _check_cell_count(len(body) * len(columns))
+    values = np.empty((len(body), len(columns)))
+    for index, (number, cells) in enumerate(body):
+        values[index] = [_to_number(cells, number, column) for column in columns]
+    _check_decimal_mark(body, usual_mark)
+    names = tuple(header[column] for column in columns) if header else ()
+    return Table(names, values, [number for number, _ in body])
+
+
+def _to_number(cells: list[str], row: int, column: int) -> float:
+    cell = cells[column] if column < len(cells) else ""
+    if _NUMBER.fullmatch(cell) and math.isfinite(number := float(cell.translate(_TO_PYTHON))):
+        return number
+    found = f"holds {reprlib.repr(cell)}" if cell else "is empty"
+    raise InputError(
+        f"row {row}, column {column + 1} {found}. Put a finite number there, without units or "
+        "thousands separators, or remove the row."
+    )
+
+
+def _check_decimal_mark(body: list[Row], usual_mark: str) -> None:
+    """Refuse to guess whether 1,234 is about one or about a thousand."""
+    marked = {
+        mark: [
+            (row, cell) for row, cells in body for cell in cells if mark in cell and _NUMBER.fullmatch(cell)
+        ]
+        for mark in ".,"
+    }
+    unusual = marked["," if usual_mark == "." else "."]
+    if unusual and (marked[usual_mark] or all(_THOUSANDS.fullmatch(cell) for _, cell in unusual)):
+        row, cell = unusual[0]
+        raise InputError(
+            f"row {row}: the mark in {cell!r} could be a decimal mark or a thousands separator. "
+            f"Write every number with {usual_mark!r} for decimals and no thousands separators."
+        )

@@ -1,0 +1,156 @@
+"""The motion of a run as a GIF, coloured by von Mises stress."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import colormaps, rc_context
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
+
+from fastdyn.errors import InputError
+from fastdyn.results import vtk
+from fastdyn.results.frame_files import read_frame_arrays
+from fastdyn.results.manifest import Manifest
+from fastdyn.results.obstacle_outlines import Surface, bounds, read_surfaces
+from fastdyn.results.painting import OBSTACLE_GREY, Painter
+from fastdyn.results.plots import PLAIN_TEXT
+from fastdyn.results.results_folder import FIELDS, OBSTACLES
+from fastdyn.solver.result import Floats
+
+_MOST_FRAMES = 201
+_FRAME_MILLISECONDS = 50
+_LARGEST_PICTURE = np.array([640, 480])
+_LEFT, _RIGHT, _BOTTOM, _TOP = 72, 104, 36, 36  # pixels round the picture, for axes, colour bar and time
+_DPI = 100
+_BAR_THICKNESS = 0.06  # of the width of the view
+_COLOURS = colormaps["turbo"].resampled(128)
+
+
+class _Shot(NamedTuple):
+    time: float
+    path: Path
+    surfaces: list[Surface]
+
+
+def animate(folder: Path) -> Path:
+    """Write the GIF from the frames in the folder, and return its path."""
+    shots = _shots(folder)
+    points, connectivity, ends = read_frame_arrays(shots[0].path, "Points", "connectivity", "offsets")
+    points = points[:, :2]
+    node_counts = np.diff(ends, prepend=0)
+    is_bar = node_counts.max() == 2
+    # Four corners for every cell: a triangle repeats its last, and a bar is drawn as a strip.
+    corner = np.array([0, 1, 1, 0] if is_bar else [0, 1, 2, 3])[:, None]
+    corner_nodes = connectivity[ends - node_counts + np.minimum(corner, node_counts - 1)]
+
+    reach, top_stress = _survey(shots, points, np.flatnonzero(np.bincount(connectivity)))
+    view, size = _view(reach, [surface for shot in shots for surface in shot.surfaces], is_bar)
+    thickening = np.array([[0, -1], [0, -1], [0, 1], [0, 1]]) * _BAR_THICKNESS / 2 * np.ptp(view[:, 0])
+    stress_scale = ScalarMappable(Normalize(0, top_stress), _COLOURS)
+    background = _axes_and_colour_bar(view, size, stress_scale, is_bar)
+    painter, palette = Painter(view, size), _palette()
+    font = ImageFont.truetype(str(findfont("DejaVu Sans")), 15)
+
+    def pictures() -> Iterator[Image.Image]:
+        for shot in shots:
+            displacement, von_mises = read_frame_arrays(shot.path, "displacement", "von_mises")
+            corners = (points + displacement[:, :2])[corner_nodes]
+            if is_bar:
+                corners += thickening[:, None, :]
+            colours = _COLOURS(np.minimum(von_mises / top_stress, 1.0), bytes=True)[:, :3]
+            picture = background.copy()
+            picture.paste(painter.paint(corners, colours, shot.surfaces), (_LEFT, _TOP))
+            ImageDraw.Draw(picture).text((_LEFT, 10), f"time {shot.time:.4g}", "black", font)
+            yield picture.quantize(palette=palette, dither=Image.Dither.NONE)
+
+    first, *rest = pictures()
+    with Manifest(folder).creating("motion.gif") as path:
+        first.save(
+            path, save_all=True, append_images=rest, duration=_FRAME_MILLISECONDS, loop=0, optimize=False
+        )
+    return path
+
+
+def _shots(folder: Path) -> list[_Shot]:
+    frames = vtk.read_series(folder / FIELDS) if (folder / FIELDS).exists() else []
+    if not frames:
+        raise InputError(
+            f"{folder} has no frames to animate. Run the case with `frames` above 0 in [output]."
+        )
+    obstacles = dict(vtk.read_series(folder / OBSTACLES)) if (folder / OBSTACLES).exists() else {}
+    stride = max(1, -(-(len(frames) - 1) // (_MOST_FRAMES - 1)))
+    return [
+        _Shot(time, path, read_surfaces(obstacles[time]) if time in obstacles else [])
+        for time, path in [*frames[:-1:stride], frames[-1]]
+    ]
+
+
+def _survey(shots: Sequence[_Shot], points: Floats, used: NDArray[np.intp]) -> tuple[Floats, float]:
+    """The bounds of the whole motion, and the stress at the top of the colour scale."""
+    boxes, peaks = [], []
+    for shot in shots:
+        displacement, von_mises = read_frame_arrays(shot.path, "displacement", "von_mises")
+        boxes.append(bounds((points + displacement[:, :2])[used]))
+        peaks.append(np.quantile(von_mises, 0.98))
+    # A last frame that has blown up would shrink all the others to a dot.
+    if len(boxes) > 1 and np.ptp(boxes[-1], axis=0).max() > 10 * np.ptp(boxes[-2], axis=0).max():
+        del boxes[-1], peaks[-1]
+    # Quantiles, so that one hot cell in one impact does not leave the rest of the film dark.
+    return bounds(np.concatenate(boxes)), float(np.quantile(peaks, 0.95) or max(peaks) or 1.0)
+
+
+def _view(reach: Floats, surfaces: Sequence[Surface], is_bar: bool) -> tuple[Floats, tuple[int, int]]:
+    """The corners of what is shown, and its size in pixels, on the same scale both ways."""
+    extent = np.ptp(reach, axis=0).max()
+    shown = [reach]
+    for surface in set(surfaces):
+        centre, radius = np.array(surface[:2]), abs(surface.radius)
+        if not radius:
+            normal = np.array([surface.normal_x, surface.normal_y])
+            gaps = (reach.T[[0, 1], np.array([[0, 0], [0, 1], [1, 0], [1, 1]])] - centre) @ normal
+            if 0 < gaps.min() < extent / 2:  # a wall that is near, but never touched
+                shown.append(reach - gaps.min() * normal)
+        elif radius < extent and np.abs(centre - reach.mean(axis=0)).max() < 1.5 * extent:
+            shown.append(np.array([centre - radius, centre + radius]))
+    box = bounds(np.concatenate(shown))
+    span = np.ptp(box, axis=0)
+    span += 0.1 * span.max()
+    span = np.maximum(span, span.max() * (0.2 if is_bar else 0.3))
+    per_pixel = (span / _LARGEST_PICTURE).max()
+    size = np.rint(span / per_pixel).astype(int)
+    return box.mean(axis=0) + np.outer([-0.5, 0.5], size * per_pixel), (int(size[0]), int(size[1]))
+
+
+def _axes_and_colour_bar(
+    view: Floats, size: tuple[int, int], stress_scale: ScalarMappable, is_bar: bool
+) -> Image.Image:
+    width, height = _LEFT + size[0] + _RIGHT, _BOTTOM + size[1] + _TOP
+    with rc_context(PLAIN_TEXT):
+        figure = Figure(figsize=((width + 0.01) / _DPI, (height + 0.01) / _DPI), dpi=_DPI)
+        bottom, tall = _BOTTOM / height, size[1] / height
+        axes = figure.add_axes((_LEFT / width, bottom, size[0] / width, tall))
+        axes.set(xlim=view[:, 0], ylim=view[:, 1], frame_on=False)
+        axes.yaxis.set_visible(not is_bar)
+        strip = figure.add_axes(((_LEFT + size[0] + 14) / width, bottom, 14 / width, tall))
+        colour_bar = figure.colorbar(stress_scale, strip, extend="max", label="von Mises stress")
+        colour_bar.ax.ticklabel_format(scilimits=(-2, 4))
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _palette() -> Image.Image:
+    """One palette for all frames: the stress colours, their blends at edges, and greys."""
+    stress = _COLOURS(np.arange(_COLOURS.N), bytes=True)[:, :3].astype(float)
+    blends = [(stress[::4] + behind) / 2 for behind in ((255, 255, 255), OBSTACLE_GREY)]
+    greys = [np.linspace((0, 0, 0), (240, 240, 240), 31), np.linspace(OBSTACLE_GREY, (255, 255, 255), 5)]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.concatenate([stress, *blends, *greys]).astype(np.uint8).tobytes())
+    return palette

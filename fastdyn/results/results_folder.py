@@ -1,0 +1,205 @@
+"""The folder that a run writes to as it goes. Every file in it can be read at any moment."""
+
+import json
+import math
+import os
+import re
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastdyn.errors import InputError
+from fastdyn.results import history_file, vtk
+from fastdyn.model.obstacle import Obstacle
+from fastdyn.results.checkpoint import CHECKPOINT, START_AGAIN, Checkpoint, read_checkpoint, write_checkpoint
+from fastdyn.results.frame_files import FrameWriter
+from fastdyn.results.manifest import MANIFEST, Manifest, writing
+from fastdyn.results.obstacle_outlines import ObstacleOutlines
+from fastdyn.solver.result import Floats, Frame, Scene
+
+HISTORY = "history.csv"
+SUMMARY = "summary.json"
+FIELDS = "fields.pvd"
+OBSTACLES = "obstacles.pvd"
+_FRAMES = "frames"
+
+
+class ResultsFolder:
+    """No file stays open between calls, and each call has reached the system when it returns."""
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        scene: Scene,
+        obstacles: Sequence[Obstacle],
+        columns: Sequence[str],
+        overwrite: bool = False,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        """With a checkpoint, the folder is cut back to it. Otherwise it is emptied of results."""
+        self.path = Path(path)
+        self.check(self.path, overwrite)
+        self._scene = scene
+        self._outlines = ObstacleOutlines(obstacles, scene) if obstacles else None
+        self._writer: FrameWriter | None = None
+        self._series: dict[str, vtk.Series] = {}
+        self._frame_count = 0
+        with writing(self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+        self._manifest = Manifest(self.path)
+        self.earlier_rows = np.zeros((0, len(columns)))
+        if checkpoint is None:
+            self._manifest.remove_all()
+            header = history_file.header_line(columns)
+            self._history = self._manifest.replace(HISTORY, header)
+            self._history_bytes, self._history_checksum = len(header), zlib.crc32(header)
+        else:
+            self._cut_back_to(checkpoint)
+
+    def _cut_back_to(self, checkpoint: Checkpoint) -> None:
+        """Safe to kill at any point: it only removes what came after the checkpoint."""
+        self._history, self._frame_count = self.path / HISTORY, checkpoint.frames
+        self._history_bytes, self._history_checksum = checkpoint.history_bytes, checkpoint.history_checksum
+        ours = self._manifest.files()
+        for path in (path for path in ours if path.name in (FIELDS, OBSTACLES)):
+            kept = [
+                (time, f"{_FRAMES}/{frame.name}")
+                for time, frame in vtk.read_series(path)
+                if _frame_number(frame) < checkpoint.frames
+            ]
+            content = vtk.Series.holding(kept)
+            self._series[path.name] = vtk.Series(self._manifest.replace(path.name, content), len(content))
+        for path in ours:
+            if path.name == SUMMARY or path.suffix == ".part" or _frame_number(path) >= checkpoint.frames:
+                with writing(path):
+                    path.unlink(missing_ok=True)
+        with writing(self._history):
+            os.truncate(self._history, checkpoint.history_bytes)
+        self.earlier_rows = np.column_stack(list(history_file.read_history(self._history).values()))
+
+    @staticmethod
+    def last_checkpoint(path: Path) -> Checkpoint | None:
+        """The checkpoint, checked against the history, or None if there are no results. Touches nothing."""
+        try:
+            history = (path / HISTORY).read_bytes() if (path / HISTORY).is_file() else b""
+        except OSError as error:
+            raise InputError(f"Cannot resume {path}: {HISTORY}: {error.strerror}. {START_AGAIN}") from error
+        if not (path / CHECKPOINT).exists():
+            if history.count(b"\n") > 1 or (path / FIELDS).exists():
+                raise InputError(f"Cannot resume {path}: it holds results but no {CHECKPOINT}. {START_AGAIN}")
+            return None
+        checkpoint = read_checkpoint(path / CHECKPOINT)
+        if zlib.crc32(history[: checkpoint.history_bytes]) != checkpoint.history_checksum:
+            raise InputError(
+                f"Cannot resume {path}: {HISTORY} was edited, cut or removed since the checkpoint. "
+                f"Put the original back. {START_AGAIN}"
+            )
+        for series in (path / FIELDS, path / OBSTACLES):
+            if series.exists():
+                vtk.read_series(series)
+        return checkpoint
+
+    def save_checkpoint(self, state: dict[str, Any], fingerprint: dict[str, str], end: float) -> None:
+        """The last checkpoint stays until this one is whole on the disk, and its rows with it."""
+        checkpoint = Checkpoint(
+            state, fingerprint, end, self._frame_count, self._history_bytes, self._history_checksum
+        )
+        with writing(self._history), self._history.open("r+b") as history:
+            os.fsync(history.fileno())
+        path = self._manifest.claim(CHECKPOINT)
+        with self._manifest.creating(f"{CHECKPOINT}.part") as draft:
+            write_checkpoint(draft, checkpoint)
+            draft.replace(path)
+
+    @staticmethod
+    def check(path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Raise InputError unless a run may write here. Touches nothing."""
+        path = Path(path)
+        remedy = "Choose another folder with --out"
+        try:
+            nearest = next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
+            for place in (nearest, path / _FRAMES):
+                if os.path.lexists(place) and not place.is_dir():
+                    raise InputError(f"Cannot write results to {path}: {place} is not a folder. {remedy}.")
+                if place.exists() and not os.access(place, os.W_OK | os.X_OK):
+                    raise InputError(f"Cannot write results to {path}: {place} is not writable. {remedy}.")
+            manifest = Manifest(path)
+        except OSError as error:
+            raise InputError(f"Cannot write results to {path}: {error.strerror}. {remedy}.") from error
+        names = (MANIFEST, HISTORY, SUMMARY, FIELDS, OBSTACLES, CHECKPOINT)
+        if foreign := [name for name in names if manifest.is_foreign(name)]:
+            raise InputError(
+                f"{path} holds {', '.join(foreign)}, which fastdyn has no record of writing and will not "
+                f"replace, even with --overwrite. {remedy}, or move what is in the way."
+            )
+        if manifest.files() and not overwrite:
+            raise InputError(
+                f"{path} already holds results. {remedy}, replace them with --overwrite, "
+                "or go on with --resume (overwrite=True or resume=True in Python)."
+            )
+
+    def add_rows(self, rows: Floats) -> None:
+        with writing(self._history):
+            added = history_file.append_rows(self._history, rows)
+        self._history_bytes += len(added)
+        self._history_checksum = zlib.crc32(added, self._history_checksum)
+
+    def claim_pieces(self, ranks: list[int]) -> dict[int, Path]:
+        """Where each of these ranks is to write its piece of the next frame."""
+        with writing(self.path / _FRAMES):
+            (self.path / _FRAMES).mkdir(exist_ok=True)
+        return {
+            rank: self._manifest.claim(f"{_FRAMES}/fields_{self._frame_count:06d}_{rank}.vtu")
+            for rank in ranks
+        }
+
+    def add_frame(self, frame: Frame, index_of_pieces: bytes | None = None) -> None:
+        # The obstacles go first, so that every frame in fields.pvd has them.
+        if self._outlines is not None:
+            with self._manifest.creating(f"{_FRAMES}/obstacles_{self._frame_count:06d}.vtu") as path:
+                self._outlines.write(path, frame)
+            self._list_frame(OBSTACLES, frame.time, path)
+        suffix = ".vtu" if index_of_pieces is None else ".pvtu"
+        with self._manifest.creating(f"{_FRAMES}/fields_{self._frame_count:06d}{suffix}") as path:
+            if index_of_pieces is None:
+                self._writer = self._writer or FrameWriter(self._scene)
+                self._writer.write(path, frame)
+            else:
+                path.write_bytes(index_of_pieces)
+        self._list_frame(FIELDS, frame.time, path)
+        self._frame_count += 1
+
+    def _list_frame(self, name: str, time: float, frame_path: Path) -> None:
+        if name not in self._series:
+            empty = vtk.Series.holding([])
+            self._series[name] = vtk.Series(self._manifest.replace(name, empty), len(empty))
+        with writing(self.path / name):
+            self._series[name].append(time, f"{_FRAMES}/{frame_path.name}")
+
+    def write_summary(self, summary: Mapping[str, Any]) -> None:
+        text = json.dumps(_plain(summary), indent=2, allow_nan=False)
+        self._manifest.replace(SUMMARY, text.encode() + b"\n")
+
+    def close(self) -> None:
+        """Free the copy of the mesh."""
+        self._writer = None
+
+
+def _frame_number(path: Path) -> int:
+    """-1 for a file that is no frame."""
+    match = re.fullmatch(r"[a-z]+_(\d+)[\w-]*\.p?vtu", path.name)
+    return int(match[1]) if match else -1
+
+
+def _plain(value: Any) -> Any:
+    """Python's own types for NumPy's, and null for the numbers that JSON cannot hold."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

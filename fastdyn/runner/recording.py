@@ -1,0 +1,126 @@
+"""A simulation taken to its end, with its rows, frames and checkpoints."""
+
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastdyn.errors import FastdynWarning, RunError
+from fastdyn.results.team_folder import TeamFolder
+from fastdyn.runner.interruption import Interruption, deferred_signals
+from fastdyn.solver import diagnosis
+from fastdyn.solver.memory import give_back_memory
+from fastdyn.solver.result import Floats, Frame, Result
+from fastdyn.solver.simulation import Simulation
+from fastdyn.solver.state import capture
+
+Progress = Callable[[str, float], None]
+
+CHECKPOINT_SECONDS = 50.0  # with the chunk under way and the writing, under a minute
+
+
+class Recording:
+    def __init__(
+        self,
+        simulation: Simulation,
+        folder: TeamFolder | None,
+        threads: int,
+        report: Progress,
+        on_frame: Callable[[Frame], None] | None,
+        fingerprint: dict[str, str],
+    ) -> None:
+        self.simulation, self.folder, self.report = simulation, folder, report
+        self.team, self.on_frame, self.fingerprint = simulation.team, on_frame, fingerprint
+        self.has_listeners = simulation.case.output.frames > 0 and bool(folder or on_frame)
+        earlier = self.team.from_leader(
+            folder.folder.earlier_rows if folder and folder.folder else np.zeros(0)
+        )
+        self.rows: list[Floats] = [earlier] if len(earlier) else []
+        self.circumstances = {"threads": threads, "ranks": self.team.size, "resumed_at": simulation.time}
+        self.checkpoint_due = 0.0
+
+    def to_the_end(self) -> Result:
+        try:
+            with deferred_signals() as interruption:
+                final, statistics = self._step_through_frames(interruption)
+        except (KeyboardInterrupt, SystemExit):
+            self._close(status="interrupted")
+            raise
+        except RunError as error:
+            try:
+                self._close(status="failed", message=str(error))
+            except RunError:  # a full disk has no room for the summary either
+                raise error from None
+            raise
+        summary = self._close(status="done", **statistics)
+        history = dict(zip(self.simulation.columns, np.concatenate(self.rows).T.copy(), strict=True))
+        return Result(history, summary, self.simulation.assembly.scene, final)
+
+    def _step_through_frames(self, interruption: Interruption) -> tuple[Frame, dict[str, Any]]:
+        simulation, end = self.simulation, self.simulation.case.time.end
+        while True:
+            with self.team.together():
+                self.report("stepping", min(simulation.time, end))
+            frame_due = simulation.has_reached(simulation.next_frame_time)
+            signals, clocks = zip(
+                *self.team.from_all((interruption.signal, time.monotonic() >= self.checkpoint_due)),
+                strict=True,
+            )
+            # Before the frame, so that a finished run resumes at its last one
+            if frame_due or any(signals) or any(clocks):
+                self._save_checkpoint()
+            if any(signals):
+                interruption.note(max(signals))
+                raise interruption.as_exception()
+            if not frame_due:
+                try:
+                    simulation.advance_towards(simulation.next_frame_time)
+                finally:
+                    self._take_rows()
+                continue
+            last, statistics = simulation.has_reached(end), simulation.step_statistics()
+            try:
+                frame = simulation.step_over_frame(with_fields=last or self.has_listeners)
+            finally:
+                self._take_rows()
+            if frame is not None and self.has_listeners:
+                if self.folder:
+                    self.folder.add_frame(simulation.assembly.scene, frame)
+                with self.team.together():
+                    if self.on_frame:
+                        self.on_frame(frame)
+            if frame is not None and last:
+                return frame, statistics
+
+    def _save_checkpoint(self) -> None:
+        self.checkpoint_due = time.monotonic() + CHECKPOINT_SECONDS
+        if self.folder:
+            state, end = capture(self.simulation), self.simulation.case.time.end
+            self.folder.as_leader(lambda folder: folder.save_checkpoint(state, self.fingerprint, end))
+            state.clear()
+            give_back_memory()
+
+    def _take_rows(self) -> None:
+        rows = self.simulation.take_rows()
+        finite = np.isfinite(rows).all(axis=1)
+        good = rows if finite.all() else rows[: finite.argmin()]
+        if len(good):
+            self.rows.append(good)
+            if self.folder:
+                self.folder.as_leader(lambda folder: folder.add_rows(good))
+        # The step that inverts an element has no energy, and is reported as what it is
+        if len(good) < len(rows) and not self.simulation.has_failed:
+            raise RunError(diagnosis.energy_not_finite(rows[len(good), 0]))
+
+    def _close(self, **outcome: Any) -> dict[str, Any]:
+        simulation = self.simulation
+        summary = {"status": "", **simulation.statistics(), **self.circumstances, **outcome}
+        if self.folder:
+            self.folder.as_leader(lambda folder: folder.write_summary(summary))
+        column = simulation.columns.index("energy_residual")
+        worst = max((float(np.abs(rows[:, column]).max()) for rows in self.rows), default=0.0)
+        for doubt in diagnosis.doubts(simulation.system, worst):
+            warnings.warn(doubt, FastdynWarning, stacklevel=4)
+        return summary

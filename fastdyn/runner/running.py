@@ -1,0 +1,169 @@
+"""Running a case: its set-up, its folder, and going on from a checkpoint."""
+
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from numba.core import event
+
+from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.model import Case
+from fastdyn.model.fingerprint import fingerprint
+from fastdyn.parallel.team import Team, launched_team
+from fastdyn.parallel.threads import thread_count, threads_for
+from fastdyn.results.checkpoint import START_AGAIN, Checkpoint
+from fastdyn.results.results_folder import ResultsFolder
+from fastdyn.results.team_folder import TeamFolder
+from fastdyn.runner.recording import Progress, Recording
+from fastdyn.solver.assembly import assemble
+from fastdyn.solver.conditions import surface_of
+from fastdyn.solver.layout import lay_out
+from fastdyn.solver.memory import check_fits, give_back_memory, memory_needed
+from fastdyn.solver.mesh_doubts import mesh_doubts
+from fastdyn.solver.result import Frame, Result
+from fastdyn.solver.simulation import Simulation
+from fastdyn.solver.state import restore
+
+MUCH_ADDED_MASS = 0.05
+
+
+def run(
+    case: Case,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    threads: int | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    progress: Progress | None = None,
+    on_frame: Callable[[Frame], None] | None = None,
+    communicator: Any = None,
+) -> Result:
+    """Run a case to its end. With `out`, also write the results to that folder as they come.
+
+    `resume` goes on from the folder's checkpoint, or starts at time 0 if the folder holds no results.
+    `progress` gets the stage ("setting up", "compiling" or "stepping") and the simulated time.
+    `on_frame` gets the fields at each of the case's frames.
+    Under `mpiexec` all ranks share the run, or those of the mpi4py `communicator`. Each gets the whole history,
+    and the fields of its own part.
+    """
+    report = progress or (lambda stage, time: None)
+    team = (
+        communicator
+        if isinstance(communicator, Team)
+        else launched_team()
+        if communicator is None
+        else Team(communicator)
+    )
+    ranks_here, folder = team.ranks_on_this_machine(), None
+    with ExitStack() as stack:
+        with team.together():
+            if not isinstance(case, Case):
+                raise InputError(
+                    f"expected a Case, not a {type(case).__name__}. Read one with fastdyn.load_case."
+                )
+            if resume and (out is None or overwrite):
+                raise InputError(
+                    "--resume goes on in a results folder: give the folder, and leave out --overwrite."
+                )
+            checkpoint = _checkpoint_of(case, Path(out)) if out is not None and resume else None
+            if out is not None:
+                ResultsFolder.check(out, overwrite or resume)
+            report("setting up", 0.0)
+            with _noting_compilation(report):
+                simulation, threads = _set_up(case, threads, stack, team.size, ranks_here)
+            if checkpoint is not None:
+                _go_on_from(checkpoint, simulation)
+            digests = fingerprint(case) if out is not None or team.size > 1 else {}
+        if any(other != (digests, simulation.time) for other in team.from_all((digests, simulation.time))):
+            raise InputError(
+                "the ranks do not all see the same case and checkpoint. Use a folder that they share."
+            )
+        with team.together():
+            if team.size > 1:
+                simulation.share_with(team)
+            if out is not None and team.leads:
+                folder = ResultsFolder(
+                    out,
+                    simulation.assembly.scene,
+                    case.obstacles,
+                    simulation.columns,
+                    overwrite or resume,
+                    checkpoint,
+                )
+                stack.callback(folder.close)
+        del case  # the whole mesh, which a rank no longer needs
+        give_back_memory()
+        shared = None if out is None else TeamFolder(team, folder)
+        return Recording(simulation, shared, threads, report, on_frame, digests).to_the_end()
+
+
+def _go_on_from(checkpoint: Checkpoint, simulation: Simulation) -> None:
+    restore(simulation, checkpoint.state)
+    checkpoint.state.clear()
+    end = simulation.case.time.end
+    if end < checkpoint.end and simulation.has_reached(end):
+        raise InputError(
+            f"time.end: the run is already at {simulation.time:.9g}, past {end:g}. Raise it. {START_AGAIN}"
+        )
+
+
+def _checkpoint_of(case: Case, out: Path) -> Checkpoint | None:
+    checkpoint = ResultsFolder.last_checkpoint(out)
+    if checkpoint is not None:
+        then, now = checkpoint.fingerprint, fingerprint(case)
+        if changed := sorted(name for name in then | now if then.get(name) != now.get(name)):
+            raise InputError(
+                f"Cannot resume {out}: {', '.join(changed)} changed since its checkpoint. Only time.end and "
+                f"the number of frames and rows may change, so undo the rest. {START_AGAIN}"
+            )
+    return checkpoint
+
+
+def check(case: Case, threads: int | None = None) -> dict[str, Any]:
+    """Set a case up without running it, and give its sizes."""
+    with ExitStack() as stack:
+        simulation, _ = _set_up(case, threads, stack)
+    statistics, step = simulation.statistics(), simulation.system.clock.nominal_step
+    return {
+        **{key: statistics[key] for key in ("nodes", "elements", "mass", "added_mass")},
+        "stable_step": simulation.stable_step,
+        "step": step,
+        "steps": math.ceil(case.time.end / step - 1e-6),
+        "memory_bytes": memory_needed(case),
+    }
+
+
+def _set_up(
+    case: Case, threads: int | None, stack: ExitStack, ranks: int = 1, ranks_here: int = 1
+) -> tuple[Simulation, int]:
+    threads = thread_count(threads, sum(len(body.region.cells) for body in case.bodies) // ranks, ranks_here)
+    check_fits(case, ranks_here)
+    assembly = assemble(case)
+    for doubt in mesh_doubts(case, assembly):
+        warnings.warn(doubt, FastdynWarning, stacklevel=3)
+    layout = lay_out(assembly, surface_of(case, assembly), copies=2 if case.time.step == "energy" else 1)
+    stack.enter_context(threads_for(layout.solid, threads))
+    simulation = Simulation(case, assembly, layout)
+    if (share := simulation.added_mass / (assembly.mass.sum() - simulation.added_mass)) > MUCH_ADDED_MASS:
+        message = f"mass scaling adds {share:.0%} to the mass, and to the weight. Lower time.minimum_step."
+        warnings.warn(message, FastdynWarning, stacklevel=3)
+    return simulation, threads
+
+
+@contextmanager
+def _noting_compilation(report: Progress) -> Iterator[None]:
+    class Listener(event.Listener):
+        def on_start(self, started: Any) -> None:
+            # Loading a cached kernel may compile small parts of Numba itself
+            if started.data["dispatcher"].py_func.__module__.startswith("fastdyn"):
+                report("compiling", 0.0)
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
