@@ -226,7 +226,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_good(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "stored", sorted((Path(__file__).parent / "stored").iterdir()), ids=lambda path: path.name
+    "stored", sorted((Path(__file__).parents[1] / "stored").iterdir()), ids=lambda path: path.name
 )
 def test_a_run_stored_in_each_format_goes_on(stored, tmp_path):
     case = fastdyn.load_case(stored / "case.toml")

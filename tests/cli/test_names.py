@@ -8,7 +8,7 @@ from fastdyn.cli import main
 from fastdyn.cli.report import print_table
 from fastdyn.results.vtk import read_arrays, read_series
 
-MESH = Path(__file__).parents[1] / "meshes/sandwich.msh"
+MESH = Path(__file__).parents[2] / "meshes/sandwich.msh"
 
 
 def test_names_stay_text_from_the_case_to_the_pictures(tmp_path):

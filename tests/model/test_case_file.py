@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from fastdyn import Case, InputError, load_case
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 CASE = r"""analysis = "Plane_Stress"
 [materials."résine"]
 model = "linear_elastic"

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from fastdyn import FastdynWarning, InputError, Mesh, read_mesh
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PUBLIC = ROOT.parent / "shared" / "meshes" / "public"
 
 # Node tags with gaps, a cell listed once per group, and numbers that a curve and a surface share.

@@ -15,7 +15,7 @@ from pytest import approx
 import fastdyn
 from fastdyn.runner.running import check
 
-SHARED = Path(__file__).parents[3] / "shared/meshes"
+SHARED = Path(__file__).parents[4] / "shared/meshes"
 RUBBER = cases.material("neo_hookean", young=100.0)
 SQUARE, CORNERS = [[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2, 3]]
 
