@@ -3,9 +3,10 @@
 import numpy as np
 
 from fastdyn.kernels.stepping.evaluation import compute_forces
-from fastdyn.kernels.storage import solid as s
+from fastdyn.kernels.storage.step import ENERGY
 from fastdyn.solver.assembly import assemble
-from fastdyn.solver.layout import from_slots, lay_out, to_slots
+from fastdyn.solver.layout import lay_out
+from fastdyn.solver.slots import from_slots, to_slots
 from fastdyn.solver.stability import highest_frequency_squared
 
 
@@ -15,16 +16,17 @@ class Probe:
         self.layout = lay_out(self.assembly, self.assembly.boundary, copies=1)
         self.points, self.dimension = self.assembly.scene.points, case.dimension
         self.solid = self.layout.solid
-        self.frequency_squared = highest_frequency_squared(self.solid, self.assembly)
-        self.solid.block_share = np.minimum(1.0, self.solid.block_share / self.frequency_squared)
+        self.frequency_squared = highest_frequency_squared(self.layout, self.assembly)
+        blocks = self.solid.elements.blocks
+        blocks.frequency_share = np.minimum(1.0, blocks.frequency_share / self.frequency_squared)
 
     def at(self, displacement):
         """The force on each node, and the strain energy."""
-        to_slots(np.ascontiguousarray(displacement), self.layout.node_slot, self.solid.displacement[0])
-        compute_forces(self.solid, s.ENERGY)
-        return from_slots(self.solid.force[0], self.layout.node_slot), self.solid.sums[
-            :, s.STRAIN_ENERGY
-        ].sum()
+        to_slots(np.ascontiguousarray(displacement), self.layout.node_slot, self.solid.nodes.displacement[0])
+        compute_forces(self.solid, ENERGY)
+        return from_slots(
+            self.solid.nodes.force[0], self.layout.node_slot
+        ), self.solid.sums.totals.strain_energy.sum()
 
     def nudges(self, size):
         for node in range(len(self.points)):
@@ -35,7 +37,7 @@ class Probe:
 
     def estimated_limit(self, displacement):
         self.at(displacement)
-        return 2 / np.sqrt(self.frequency_squared * self.solid.sums[:, s.STIFFENING].max())
+        return 2 / np.sqrt(self.frequency_squared * self.solid.sums.extremes.stiffening.max())
 
     def true_limit(self, displacement, size=1e-7):
         """From the eigenvalues of the tangent stiffness, which is taken by central differences."""

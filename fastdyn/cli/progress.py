@@ -15,7 +15,7 @@ _MOST_SECONDS_BETWEEN_LINES = 60.0
 
 
 def _compiling_notice() -> str:
-    from fastdyn.jit.compiling import cache_root  # here, so that `--help` needs no Numba
+    from fastdyn.jit.cache import cache_root  # here, so that `--help` needs no Numba
 
     notice = "Compiling for this machine. It can take a minute, and "
     if cache_root() is None:

@@ -9,10 +9,12 @@ from typing import Annotated, Any, ClassVar, dataclass_transform, get_args, get_
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
+    intrinsic,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
@@ -24,6 +26,7 @@ from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
 from fastdyn.jit.compiling import touching
+from fastdyn.jit.records import Record
 
 Floats1 = Annotated[NDArray[np.float64], np.float64, 1]
 Floats2 = Annotated[NDArray[np.float64], np.float64, 2]
@@ -32,7 +35,6 @@ Ints1 = Annotated[NDArray[np.int64], np.int64, 1]
 Ints2 = Annotated[NDArray[np.int64], np.int64, 2]
 # Numba checks a signed index for wrap-around at every use
 Indices1 = Annotated[NDArray[np.uint32], np.uint32, 1]
-Indices2 = Annotated[NDArray[np.uint32], np.uint32, 2]
 Shorts1 = Annotated[NDArray[np.uint16], np.uint16, 1]
 Flags2 = Annotated[NDArray[np.uint8], np.uint8, 2]
 
@@ -42,17 +44,17 @@ _CACHE_LINE = 64
 
 @dataclass_transform(kw_only_default=True)
 class Struct:
-    """Subclass with fields annotated as `int`, `float`, one of the arrays above or another struct.
+    """Subclass with fields annotated as `int`, `float`, an array above, a `Table`, a `Record` or a struct.
 
     Compiled code may assign to the numbers, and Python sees it. Python may assign to any field.
     """
 
-    _fields: ClassVar[dict[str, tuple[int, Any]]]
-    _defaults: ClassVar[dict[str, Any]]
-    _size: ClassVar[int]
+    _fields: ClassVar[dict[str, tuple[int, Any]]] = {}
+    _defaults: ClassVar[dict[str, Any]] = {}
+    _size: ClassVar[int] = 0
 
     def __init_subclass__(cls) -> None:
-        cls._fields, cls._defaults, cls._size = {}, {}, 0
+        cls._fields, cls._defaults = dict(cls._fields), dict(cls._defaults)
         for name, kind in cls.__annotations__.items():
             cls._fields[name] = (cls._size, kind)
             cls._size += 1 + (get_args(kind)[2] if get_origin(kind) is Annotated else 0)
@@ -77,8 +79,13 @@ class Struct:
         if get_origin(kind) is Annotated:
             _, dtype, ndim = get_args(kind)
             if value.dtype != dtype or value.ndim != ndim or not value.flags.c_contiguous:
-                raise TypeError(f"{name} must be a contiguous {ndim}D array of {dtype.__name__}")
+                raise TypeError(f"{name} must be a contiguous {ndim}D array of {np.dtype(dtype)}")
+            value = value.view(np.recarray) if value.dtype.names else value
             words[word : word + 1 + ndim] = (value.ctypes.data, *value.shape)
+        elif issubclass(kind, Record):
+            if value.dtype != kind.dtype:
+                raise TypeError(f"{name} must be a {kind.__name__}")
+            words[word] = value.__array_interface__["data"][0]
         elif type(value) is kind:
             words[word] = value.address
         else:
@@ -94,10 +101,6 @@ class Struct:
     @property
     def address(self) -> int:
         return int(self.__dict__["_words"].ctypes.data)
-
-    def numbers(self) -> dict[str, int | float]:
-        """The fields that are plain numbers."""
-        return {name: self._number(name) for name, (_, kind) in self._fields.items() if kind in (int, float)}
 
 
 # Set from outside, so that type checkers still report a misspelt field.
@@ -125,7 +128,7 @@ def numba_type(kind: Any) -> Any:
     if get_origin(kind) is Annotated:
         _, dtype, ndim = get_args(kind)
         return types.Array(from_dtype(np.dtype(dtype)), ndim, "C")
-    return StructType(kind)
+    return from_dtype(kind.dtype) if issubclass(kind, Record) else StructType(kind)
 
 
 register_model(StructType)(models.OpaqueModel)
@@ -187,3 +190,34 @@ def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str
         raise TypeError(f"compiled code cannot replace {name}: assign to its entries")
     value = context.cast(builder, arguments[1], signature.args[1], numba_type(kind))
     builder.store(value, _word(builder, arguments[0], word, value.type))
+
+
+@intrinsic
+def address_in(_: Any, struct: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.ptrtoint(arguments[0], _WORD)
+
+    return types.int64(struct), generate
+
+
+@intrinsic
+def struct_at(_: Any, kind: Any, address: Any) -> Any:
+    """The struct at an address. `kind` is its class, as a field of a `Static`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[1], context.get_value_type(signature.return_type))
+
+    return StructType(kind.value)(kind, types.int64), generate
+
+
+@intrinsic
+def local_copy(_: Any, struct: Any) -> Any:
+    """A copy that lasts as long as the calling function, and whose numbers LLVM can keep in registers."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        copy = cgutils.alloca_once(builder, ir.ArrayType(_WORD, struct.struct._size))
+        for word in range(struct.struct._size):
+            builder.store(_load(builder, arguments[0], word, _WORD), _word(builder, copy, word, _WORD))
+        return builder.bitcast(copy, arguments[0].type)
+
+    return struct(struct), generate

@@ -4,7 +4,7 @@ The loop is thus compiled once, and an element, a material or threading only whe
 A task is `task(struct, index) -> None`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -13,22 +13,16 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from fastdyn.jit.compiling import OPTIONS, disk_cache
+from fastdyn.jit.cache import disk_cache
+from fastdyn.jit.compiling import OPTIONS
 from fastdyn.jit.structs import Struct, StructType
-
-
-def _closed_over(function: Callable[..., Any]) -> Iterator[Callable[..., Any]]:
-    for cell in getattr(function, "__closure__", None) or ():
-        if callable(cell.cell_contents):
-            yield cell.cell_contents
-            yield from _closed_over(cell.cell_contents)
 
 
 @cache
 def _compile(task: Callable[..., None], struct: StructType, threaded: bool) -> Any:
     signature = types.void(struct, types.int64)
     options = {"parallel": True} if threaded else {"_nrt": False}
-    with disk_cache(task, *_closed_over(task)) as cached:
+    with disk_cache(task) as cached:
         return numba.cfunc(signature, cache=cached, **OPTIONS, **options)(task)
 
 
@@ -39,7 +33,7 @@ def address_of(task: Callable[[Any, int], None], struct: type[Struct], threaded:
 
 @intrinsic
 def call(_: Any, address: Any, struct: Any, index: Any) -> Any:
-    """Run the task at an address."""
+    """Run the task at an address, on a struct or on the address of one."""
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         task = ir.FunctionType(ir.VoidType(), [arguments[1].type, arguments[2].type])

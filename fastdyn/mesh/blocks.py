@@ -1,9 +1,10 @@
-"""A Mesh from blocks of like cells, which is how mesh files and meshio hold them."""
+"""Blocks of like cells, which is how mesh files and meshio hold a mesh."""
 
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from fastdyn.errors import FastdynWarning, InputError
 from fastdyn.mesh.arrays import chunks
 from fastdyn.mesh.geometry import collapse_to_triangles
-from fastdyn.mesh.mesh import Mesh
 
 Integers = NDArray[np.integer]
 
@@ -30,15 +30,13 @@ class Block:
     groups: dict[str, Integers] = field(default_factory=dict)
 
 
-def mesh_from_blocks(
-    points: ArrayLike,
+def join_blocks(
     blocks: Sequence[Block],
     node_groups: Mapping[str, ArrayLike] | None = None,
-    analyses: Mapping[str, str] | None = None,
-) -> Mesh:
+) -> dict[str, Any]:
     """The blocks of the highest dimension become the cells, and the others only lend their groups.
 
-    `analyses` says what each of the file's element types is meant for.
+    Returns the arguments of `Mesh` after its points.
     """
     blocks = [block for block in blocks if len(block.nodes)]
     for block in blocks:
@@ -83,11 +81,12 @@ def mesh_from_blocks(
         collapse_to_triangles(cells[chunk])
     cells, new_number = _without_repeats(cells)
     cell_groups = {name: new_number[members] for name, members in joined("cell").items()}
-    mesh = Mesh(
-        points, cells, node_groups=joined("node"), edge_groups=joined("edge"), cell_groups=cell_groups
-    )
-    mesh.analyses = dict(analyses or {})
-    return mesh
+    return {
+        "cells": cells,
+        "node_groups": joined("node"),
+        "edge_groups": joined("edge"),
+        "cell_groups": cell_groups,
+    }
 
 
 def _without_repeats(cells: Integers) -> tuple[Integers, Integers]:

@@ -1,4 +1,4 @@
-"""A Mesh from a `meshio.Mesh`, which keeps groups in a different place for each format."""
+"""The blocks of a `meshio.Mesh`, which keeps groups in a different place for each format."""
 
 import re
 from collections.abc import Iterator
@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from fastdyn.errors import InputError
-from fastdyn.mesh.blocks import SHAPES, Block, Integers, mesh_from_blocks
-from fastdyn.mesh.mesh import Mesh
+from fastdyn.mesh.blocks import SHAPES, Block, Integers
 from fastdyn.mesh.tags import REFERENCE_ARRAYS, add_array_groups, family_groups, rows_by_value
 
 
-def mesh_from_meshio(source: Any) -> Mesh:
+def blocks_of_meshio(source: Any) -> tuple[list[Block], dict[str, Any]]:
+    """The blocks, and the groups of nodes."""
     shapes = [re.sub(r"\d+$", "", cells.type) for cells in source.cells]
     blocks = [Block(shape, cells.data) for shape, cells in zip(shapes, source.cells, strict=True)]
     if any(shape not in SHAPES for shape in shapes):
-        return mesh_from_blocks(source.points, blocks)  # which refuses them by name
+        return blocks, {}  # joining them refuses them by name
     cell_arrays = [
         {name: np.asarray(data[index]) for name, data in source.cell_data.items() if index < len(data)}
         for index in range(len(blocks))
@@ -47,7 +47,7 @@ def mesh_from_meshio(source: Any) -> Mesh:
     if any(block.groups for block in blocks):
         cell_arrays = [{} for _ in blocks]
     node_groups |= add_array_groups(blocks, cell_arrays, node_arrays, len(source.points))
-    return mesh_from_blocks(source.points, blocks, node_groups | dict(source.point_sets))
+    return blocks, node_groups | dict(source.point_sets)
 
 
 def _add_set(name: str, members: Any, blocks: list[Block]) -> None:

@@ -2,7 +2,7 @@
 
 import copy
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from fastdyn.errors import InputError
 from fastdyn.mesh import arrays, boundary, geometry
 from fastdyn.mesh.arrays import Floats, Indices
+from fastdyn.mesh.blocks import Block, join_blocks
+from fastdyn.mesh.from_meshio import blocks_of_meshio
 from fastdyn.wording import listing, no_such
 
 Groups = Mapping[str, ArrayLike]
@@ -56,9 +58,7 @@ class Mesh:
     @staticmethod
     def from_meshio(source: Any) -> "Mesh":
         """Convert a `meshio.Mesh`, with its groups."""
-        from fastdyn.mesh.from_meshio import mesh_from_meshio
-
-        return mesh_from_meshio(source)
+        return mesh_from_blocks(source.points, *blocks_of_meshio(source))
 
     @property
     def groups(self) -> list[str]:
@@ -195,3 +195,15 @@ def _checked(groups: Groups | None, count: int, pairs: bool = False) -> dict[str
         unicodedata.normalize("NFC", str(name)): arrays.group_members(name, members, count, pairs)
         for name, members in (groups or {}).items()
     }
+
+
+def mesh_from_blocks(
+    points: ArrayLike,
+    blocks: Sequence[Block],
+    node_groups: Groups | None = None,
+    analyses: Mapping[str, str] | None = None,
+) -> Mesh:
+    """`analyses` says what each of the file's element types is meant for."""
+    mesh = Mesh(points, **join_blocks(blocks, node_groups))
+    mesh.analyses = dict(analyses or {})
+    return mesh

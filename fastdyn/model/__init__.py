@@ -5,7 +5,7 @@ from fastdyn.model.body import Body
 from fastdyn.model.case import Case
 from fastdyn.model.conditions import Load, Probe, Support
 from fastdyn.model.contact import Contact
-from fastdyn.model.material import Material
+from fastdyn.model.materials import Material
 from fastdyn.model.obstacle import Obstacle
 from fastdyn.model.schedule import Output, Time
 

@@ -3,7 +3,7 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
 
 from fastdyn.errors import InputError
 from fastdyn.mesh import Mesh
@@ -11,7 +11,7 @@ from fastdyn.mesh.boundary import edge_keys
 from fastdyn.model.body import Body, check_length
 from fastdyn.model.conditions import Load, Probe, Support
 from fastdyn.model.contact import Contact
-from fastdyn.model.material import Material, require_poisson
+from fastdyn.model.materials import Material
 from fastdyn.model.obstacle import Obstacle
 from fastdyn.model.part import Part, at_key, problem
 from fastdyn.model.schedule import Output, Time
@@ -32,7 +32,7 @@ class Case(Part):
 
     analysis: Annotated[Literal["plane_strain", "plane_stress", "bar"], AnyCase]
     gravity: Vector | None = None
-    materials: dict[str, Material]
+    materials: dict[str, SerializeAsAny[Material]]
     bodies: list[Body]
     obstacles: list[Obstacle] = Field(default_factory=list)
     supports: list[Support] = Field(default_factory=list)
@@ -94,7 +94,7 @@ class Case(Part):
         for name, material in self.materials.items():
             if self.dimension == 2:
                 with at_key("materials", name):
-                    require_poisson(material, "a plane analysis")
+                    material.check_in_plane("a plane analysis")
         for index, obstacle in enumerate(self.obstacles):
             if obstacle.shape == "circle" and self.dimension == 1:
                 raise problem('a bar can only hit a "plane".', "obstacles", index, "shape")

@@ -66,7 +66,11 @@ class Part(BaseModel):
         try:
             super().__init__(**keys)
         except ValidationError as error:
-            raise CaseError(_problems(error, list(type(self).model_fields)), type(self).__name__) from None
+            raise CaseError(_problems(error, list(type(self).model_fields)), self.title()) from None
+
+    @classmethod
+    def title(cls) -> str:
+        return cls.__name__
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some keys changed."""

@@ -8,14 +8,19 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import NDArray
 
-from fastdyn.kernels.storage import solid as s
+from fastdyn.jit.records import as_floats
+from fastdyn.kernels.stepping.solid import Solid
+from fastdyn.kernels.storage.sums import Extremes, Totals
 from fastdyn.parallel.partition import Part
 from fastdyn.parallel.team import Team
-from fastdyn.solver.result import Floats
+
+Floats = NDArray[np.float64]
 
 _TASK = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
-_EXTREMES = s.DISSIPATION  # the columns before this one are not sums
+_POWER_AFTER = Totals.columns().index("power_after")
+_LEAST = Extremes.columns().index("smallest_volume_ratio")  # of the others, the largest counts
 _give_way = getattr(os, "sched_yield", lambda: None)
 
 
@@ -31,11 +36,12 @@ class Exchange:
     All ranks must end with the same bits, or their copies of a node would part.
     """
 
-    def __init__(self, part: Part, team: Team) -> None:
-        self._solid, self._team, self._part = part.layout.solid, team, part
-        solid = self._solid
+    def __init__(self, solid: Solid, part: Part, team: Team) -> None:
+        self._solid, self._team, self._part = solid, team, part
         self._counted = np.flatnonzero(part.counted)
-        self._piece = solid.spans[:, s.PIECE].copy()
+        self._piece = solid.patches.spans.piece.copy()
+        self._extremes = as_floats(solid.sums.extremes)
+        self._sums = as_floats(solid.sums.totals), as_floats(solid.sums.free_motion)
         self._shared = np.unique(np.concatenate([np.zeros(0, np.int64), *part.shared_with.values()]))
         self._sources = sorted({**part.shared_with, team.rank: self._shared}.items())
         self._task = _TASK(self._after_pass)
@@ -44,7 +50,7 @@ class Exchange:
     def sum_shares(self, field: Floats, more: Floats | None = None) -> Floats:
         """Sum a nodal field's shares over the ranks, in place. Returns the sum of `more`."""
         communicator, rank = self._team.communicator, self._team.rank
-        surface = field[self._solid.first_surface :]
+        surface = field[self._solid.surface.first :]
         own = np.concatenate([surface.ravel(), () if more is None else more])
         summed = np.empty_like(own)
         requests = [communicator.Ireduce(own, summed, MPI.SUM, 0)]
@@ -72,22 +78,27 @@ class Exchange:
             self._team.communicator.Abort(3)
 
     def _combine(self) -> None:
-        solid, own_patches = self._solid, self._part.own_patches
-        sums, patch_count = solid.sums, solid.patch_count
-        of_pieces = np.zeros((patch_count - own_patches, s.SUM_COLUMNS))
+        nodes, patches, own_patches = self._solid.nodes, self._solid.patches, self._part.own_patches
+        (totals, free_motion), patch_count, own_extremes = self._sums, patches.count, self._extremes
+        sums = np.hstack([totals, free_motion])
+        of_pieces = np.zeros((patch_count - own_patches, sums.shape[1]))
         # A share of a node's force gives that share of its power, whoever counts the node
-        np.add.at(of_pieces[:, s.POWER_AFTER], self._piece, sums[:, s.POWER_AFTER])
-        sums[:, s.POWER_AFTER] = 0.0
+        np.add.at(of_pieces[:, _POWER_AFTER], self._piece, sums[:, _POWER_AFTER])
+        sums[:, _POWER_AFTER] = totals[:, _POWER_AFTER] = 0.0
         np.add.at(of_pieces, self._piece[self._counted], sums[self._counted])
-        extremes, patches = np.zeros((self._team.size, _EXTREMES)), sums[:patch_count, :_EXTREMES]
-        extremes[self._team.rank] = patches.max(axis=0)
-        extremes[self._team.rank, s.SMALLEST_VOLUME_RATIO] = patches[:, s.SMALLEST_VOLUME_RATIO].min()
+        extremes = np.zeros((self._team.size, own_extremes.shape[1]))
+        extremes[self._team.rank] = own_extremes.max(axis=0)
+        extremes[self._team.rank, _LEAST] = own_extremes[:, _LEAST].min()
 
         summed = self.sum_shares(
-            solid.force[solid.target], np.concatenate([of_pieces.ravel(), extremes.ravel()])
+            nodes.force[nodes.target], np.concatenate([of_pieces.ravel(), extremes.ravel()])
         )
-        extremes = summed[of_pieces.size :].reshape(extremes.shape)
-        sums[: solid.first_surface_span] = 0.0
-        sums[own_patches:patch_count] = summed[: of_pieces.size].reshape(of_pieces.shape)
-        patches[:] = extremes.max(axis=0)
-        patches[:, s.SMALLEST_VOLUME_RATIO] = extremes[:, s.SMALLEST_VOLUME_RATIO].min()
+        of_pieces, extremes = (
+            summed[: of_pieces.size].reshape(of_pieces.shape),
+            summed[of_pieces.size :].reshape(extremes.shape),
+        )
+        totals[: patches.first_surface_span] = free_motion[: patches.first_surface_span] = 0.0
+        totals[own_patches:patch_count] = of_pieces[:, : totals.shape[1]]
+        free_motion[own_patches:patch_count] = of_pieces[:, totals.shape[1] :]
+        own_extremes[:] = extremes.max(axis=0)
+        own_extremes[:, _LEAST] = extremes[:, _LEAST].min()

@@ -5,17 +5,19 @@ solves its contact, so that code knows nothing of ranks. After its own patches a
 each piece, which receives the sums of all ranks.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.jit.lanes import WIDTH
 from fastdyn.jit.structs import aligned_zeros
-from fastdyn.kernels.storage import solid as s
-from fastdyn.kernels.storage.solid import Solid
-from fastdyn.solver.assembly import Assembly
-from fastdyn.solver.layout import Ints, Layout, border_spans, offsets
+from fastdyn.kernels.elements.blocks import Elements
+from fastdyn.kernels.stepping.solid import Solid
+from fastdyn.kernels.storage.nodes import Nodes
+from fastdyn.kernels.storage.spans import Span
+from fastdyn.kernels.storage.sums import sums_for
+from fastdyn.parallel.spans import Indices, Ints, border_spans, offsets
 
 _NODAL = ("position", "mass", "inverse_mass")
 _STATE = ("displacement", "velocity", "force")
@@ -23,20 +25,9 @@ _STATE = ("displacement", "velocity", "force")
 
 @dataclass(frozen=True)
 class Part:
-    assembly: Assembly
-    layout: Layout
     own_patches: int
     counted: NDArray[np.bool_]  # the spans whose nodes this rank adds to the sums
     shared_with: dict[int, Ints]  # the slots of the seam nodes that each neighbour has too
-
-
-def _seam_of_each_rank(solid: Solid, first_patch: Ints) -> list[Ints]:
-    patches = solid.spans[: solid.patch_count]
-    first_master = offsets(patches[:, s.GHOST_STOP] - patches[:, s.STOP])[first_patch]
-    return [
-        np.unique(masters[masters < solid.first_surface]).astype(np.int64)
-        for masters in np.split(solid.masters, first_master[1:-1])
-    ]
 
 
 def _copied(values: NDArray[np.generic]) -> NDArray[np.generic]:
@@ -45,30 +36,52 @@ def _copied(values: NDArray[np.generic]) -> NDArray[np.generic]:
     return copy
 
 
-def _keep_blocks(solid: Solid, first: int, stop: int) -> range:
-    """Returns the element slots that are kept."""
-    blocks = solid.blocks
-    slots = int(blocks[:, s.GROUPS].sum()) * WIDTH
-    sizes = {s.SLOT_AT: slots, s.CORNERS_AT: solid.corners.size, s.GEOMETRY_AT: solid.geometry.size}
-    sizes[s.MEMORY_AT] = solid.memory.shape[1]
-    kept = {
-        column: slice(*np.append(blocks[:, column], size)[[first, stop]]) for column, size in sizes.items()
-    }
-    solid.blocks, solid.block_share = blocks[first:stop].copy(), solid.block_share[first:stop].copy()
-    for column, part in kept.items():
-        solid.blocks[:, column] -= part.start
-    for name, column in (("corners", s.CORNERS_AT), ("geometry", s.GEOMETRY_AT), ("memory", s.MEMORY_AT)):
-        setattr(solid, name, _copied(getattr(solid, name)[..., kept[column]]))
-    return range(kept[s.SLOT_AT].start, kept[s.SLOT_AT].stop)
+def _keep_blocks(elements: Elements, first: int, stop: int) -> range:
+    """Returns the cells' slots that are kept."""
+    blocks = elements.blocks
+    elements.blocks = blocks[first:stop].copy()
+
+    def keep(column: str, size: int) -> slice:
+        kept = slice(*np.append(getattr(blocks, column), size)[[first, stop]])
+        getattr(elements.blocks, column)[:] -= kept.start
+        return kept
+
+    for name in ("corners", "geometry", "state"):
+        values = getattr(elements, name)
+        setattr(elements, name, _copied(values[..., keep(f"{name}_at", values.shape[-1])]))
+    slots = keep("slot_at", int(blocks.groups.sum()) * WIDTH)
+    return range(slots.start, slots.stop)
 
 
-def keep_part(assembly: Assembly, layout: Layout, rank: int, ranks: int) -> Part:
-    """Cut the layout's solid down, in place, to what one rank steps."""
-    solid, spans, pieces = layout.solid, layout.solid.spans, len(assembly.body_of_piece)
-    work = offsets(np.add.reduceat(solid.blocks[:, s.GROUPS], spans[: solid.patch_count, s.FIRST_BLOCK]))
+def _keep_nodes(nodes: Nodes, new_slot: Indices, size: int) -> None:
+    kept = np.flatnonzero(new_slot >= 0)
+    for name in (*_NODAL, *_STATE):
+        old = getattr(nodes, name)
+        if name in _STATE:
+            new = aligned_zeros((len(old), size, 2))
+            new[0, new_slot[kept]] = old[0, kept]
+        else:
+            new = aligned_zeros((size, *old.shape[1:]))
+            new[new_slot[kept]] = old[kept]
+        setattr(nodes, name, new)
+
+
+def keep_part(solid: Solid, rank: int, ranks: int) -> tuple[Part, Indices, range]:
+    """Cut a solid down, in place, to what one rank steps.
+
+    Also returns the new slot of each node's old one, or -1, and the old slots of the cells that are kept.
+    """
+    whole, surface, old_size = solid.patches, solid.surface, solid.nodes.mass.size
+    spans, pieces = whole.spans, len(solid.pieces.rigid_motion)
+    first_master = np.append(spans.first_master[: whole.count], len(whole.masters))
+    first_block = np.append(spans.first_block[: whole.count], len(solid.elements.blocks))
+    work = offsets(np.add.reduceat(solid.elements.blocks.groups, first_block[:-1]))
     first_patch = np.searchsorted((work[:-1] + work[1:]) / 2, np.linspace(0, work[-1], ranks + 1))
     first, stop = first_patch[rank : rank + 2]
-    seams = _seam_of_each_rank(solid, first_patch)
+    seams = [
+        np.unique(masters[masters < surface.first]).astype(np.int64)
+        for masters in np.split(whole.masters, first_master[first_patch[1:-1]])
+    ]
     seam = seams[rank]
     shared = {
         other: np.intersect1d(seam, seams[other], assume_unique=True)
@@ -77,87 +90,50 @@ def keep_part(assembly: Assembly, layout: Layout, rank: int, ranks: int) -> Part
     }
     lent = np.isin(seam, np.concatenate([seam[:0], *(shared[other] for other in range(rank))]))
 
-    low, high = spans[[first, stop], s.START]
-    new_slot = np.full(solid.mass.size + 1, -1, np.int32)
+    low, high = spans.start[[first, stop]]
+    new_slot = np.full(old_size + 1, -1, np.int32)
     new_slot[low:high] = np.arange(high - low)
-    piece = np.repeat(spans[:, s.PIECE].astype(np.int32), np.diff(spans[:, s.START], append=solid.mass.size))
+    piece = np.repeat(spans.piece.astype(np.int32), np.diff(spans.start, append=old_size))
     counted_seam = border_spans(seam[~lent], piece, high - low, new_slot)
-    lent_seam = border_spans(seam[lent], piece, counted_seam[:, s.STOP].max(initial=high - low), new_slot)
-    first_surface = np.concatenate([counted_seam, lent_seam])[:, s.STOP].max(initial=high - low)
-    surface = spans[solid.first_surface_span :].copy()
-    surface[:, [s.START, s.STOP]] += first_surface - solid.first_surface
-    size = surface[-1, s.STOP]
-    new_slot[solid.first_surface : -1] = np.arange(first_surface, size)
+    lent_seam = border_spans(seam[lent], piece, counted_seam.stop.max(initial=high - low), new_slot)
+    first_surface = Span.joined(counted_seam, lent_seam).stop.max(initial=high - low)
+    outer = spans[whole.first_surface_span :].copy()
+    outer.start += first_surface - surface.first
+    outer.stop += first_surface - surface.first
+    size = outer[-1].stop
+    new_slot[surface.first : -1] = np.arange(first_surface, size)
+    _keep_nodes(solid.nodes, new_slot, size)
+    surface.first, surface.dead_load_share = first_surface, rank == 0
 
-    patches, old_patches = spans[first:stop].copy(), spans[: solid.patch_count]
-    first_master = offsets(old_patches[:, s.GHOST_STOP] - old_patches[:, s.STOP])
-    first_block = np.append(old_patches[:, s.FIRST_BLOCK], len(solid.blocks))
-    patches[:, [s.START, s.STOP, s.GHOST_STOP]] -= low
-    patches[:, s.FIRST_MASTER] -= first_master[first]
-    patches[:, [s.FIRST_BLOCK, s.BLOCK_STOP]] -= first_block[first]
-    empty = np.zeros((pieces, s.SPAN_COLUMNS), np.int64)
-    empty[:, s.PIECE] = np.arange(pieces)
-    element_slots = _keep_blocks(solid, first_block[first], first_block[stop])
-    solid.blocks[:, s.SPAN] -= first
-    solid.blocks[:, s.NODES_AHEAD] -= low
+    patches = spans[first:stop].copy()
+    patches.start, patches.stop, patches.ghost_stop = (
+        patches.start - low,
+        patches.stop - low,
+        patches.ghost_stop - low,
+    )
+    patches.first_master -= first_master[first]
+    patches.first_block -= first_block[first]
+    patches.block_stop -= first_block[first]
+    cell_slots = _keep_blocks(solid.elements, first_block[first], first_block[stop])
+    blocks = solid.elements.blocks
+    blocks.patch -= first
+    blocks.first_node -= low
+    blocks.nodes_ahead -= low
 
-    kept = np.flatnonzero(new_slot >= 0)
-    for name in (*_NODAL, *_STATE):
-        old = getattr(solid, name)
-        if name in _STATE:
-            new = aligned_zeros((len(old), size, 2))
-            new[0, new_slot[kept]] = old[0, kept]
-        else:
-            new = aligned_zeros((size, *old.shape[1:]))
-            new[new_slot[kept]] = old[kept]
-        setattr(solid, name, new)
-    ghosts = new_slot[solid.ghosts]
-    ghost_masters = np.repeat(new_slot[solid.first_border : -1], np.diff(solid.first_ghost))[ghosts >= 0]
-    solid.ghosts = ghosts[ghosts >= 0][np.argsort(ghost_masters, kind="stable")].astype(np.uint32)
+    ghosts = new_slot[whole.ghosts]
+    ghost_masters = np.repeat(new_slot[whole.first_border : -1], np.diff(whole.first_ghost))[ghosts >= 0]
+    whole.ghosts = ghosts[ghosts >= 0][np.argsort(ghost_masters, kind="stable")].astype(np.uint32)
     counts = np.bincount(ghost_masters - (high - low), minlength=size - (high - low))
-    solid.first_ghost = offsets(counts).astype(np.uint32)
-    solid.masters = new_slot[solid.masters[first_master[first] : first_master[stop]]].astype(np.uint32)
-    solid.spans = np.concatenate([patches, empty, counted_seam, lent_seam, surface])
-    solid.sums = np.zeros((len(solid.spans), s.SUM_COLUMNS))
-    solid.patch_count, solid.first_surface_span = len(patches) + pieces, len(solid.spans) - len(surface)
-    solid.first_border, solid.first_surface, solid.dead_load_share = high - low, first_surface, rank == 0
+    whole.first_ghost = offsets(counts).astype(np.uint32)
+    whole.masters = new_slot[whole.masters[first_master[first] : first_master[stop]]].astype(np.uint32)
+    whole.spans = Span.joined(
+        patches, Span.table(pieces, piece=np.arange(pieces)), counted_seam, lent_seam, outer
+    )
+    whole.count, whole.first_surface_span = len(patches) + pieces, len(whole.spans) - len(outer)
+    whole.first_border = high - low
+    solid.sums = solid.elements.sums = sums_for(whole.count, len(whole.spans))
 
-    counted = np.zeros(len(solid.spans), bool)
-    counted[: len(patches)] = counted[solid.patch_count : solid.patch_count + len(counted_seam)] = True
-    node_slot = new_slot[layout.node_slot]
-    nodes = np.flatnonzero(node_slot >= 0).astype(np.int32)
-    cells = np.flatnonzero(
-        (layout.cell_slot >= element_slots.start) & (layout.cell_slot < element_slots.stop)
-    )
-    own_layout = Layout(
-        solid,
-        node_slot[nodes],
-        layout.cell_slot[cells] - np.int32(element_slots.start),
-        np.searchsorted(nodes, layout.surface_nodes),
-    )
+    counted = np.zeros(len(whole.spans), bool)
+    counted[: len(patches)] = counted[whole.count : whole.count + len(counted_seam)] = True
     neighbours = {other: new_slot[slots].astype(np.int64) for other, slots in shared.items() if len(slots)}
-    return Part(
-        _part_of(assembly, nodes, cells.astype(np.int32)), own_layout, len(patches), counted, neighbours
-    )
-
-
-def _part_of(whole: Assembly, nodes: NDArray[np.int32], cells: NDArray[np.int32]) -> Assembly:
-    scene, new_number = whole.scene, np.full(len(whole.mass) + 1, -1, np.int32)
-    new_number[nodes] = np.arange(len(nodes))
-    own_scene = replace(
-        scene,
-        points=scene.points[nodes],
-        cells=new_number[scene.cells[cells]],
-        cell_piece=None if scene.cell_piece is None else scene.cell_piece[cells],
-        node_numbers=nodes,
-        cell_numbers=cells,
-    )
-    return replace(
-        whole,
-        scene=own_scene,
-        cell_section=whole.cell_section[cells],
-        mass=whole.mass[nodes],
-        frequency_bound=whole.frequency_bound[cells],
-        piece=whole.piece[nodes],
-        boundary=whole.boundary[nodes],
-    )
+    return Part(len(patches), counted, neighbours), new_slot, cell_slots

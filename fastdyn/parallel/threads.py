@@ -8,8 +8,7 @@ import numba
 
 from fastdyn.errors import InputError
 from fastdyn.jit.tasks import address_of
-from fastdyn.jit.threads import share_among_threads
-from fastdyn.kernels.storage.solid import Solid
+from fastdyn.jit.threads import Crew, share_among_threads
 
 MOST_THREADS = 1024
 CELLS_WORTH_A_THREAD = 5_000
@@ -51,15 +50,15 @@ def thread_count(asked: int | None, cells: int, ranks_here: int = 1) -> int:
 
 
 @contextmanager
-def threads_for(solid: Solid, count: int) -> Iterator[None]:
+def threads_for(crew: Crew, count: int) -> Iterator[None]:
     if count == 1:
         yield
         return
     before = numba.get_num_threads()
-    solid.in_threads = address_of(share_among_threads, Solid, threaded=True)
+    crew.region = address_of(share_among_threads, Crew, threaded=True)
     numba.set_num_threads(count)
     try:
         yield
     finally:
-        solid.in_threads = 0
+        crew.region = 0
         numba.set_num_threads(before)

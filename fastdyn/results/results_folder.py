@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from fastdyn.errors import InputError
-from fastdyn.results import history_file, vtk
 from fastdyn.model.obstacle import Obstacle
+from fastdyn.results import history_file, vtk
 from fastdyn.results.checkpoint import CHECKPOINT, START_AGAIN, Checkpoint, read_checkpoint, write_checkpoint
 from fastdyn.results.frame_files import FrameWriter
 from fastdyn.results.manifest import MANIFEST, Manifest, writing

@@ -146,7 +146,7 @@ def _set_up(
     for doubt in mesh_doubts(case, assembly):
         warnings.warn(doubt, FastdynWarning, stacklevel=3)
     layout = lay_out(assembly, surface_of(case, assembly), copies=2 if case.time.step == "energy" else 1)
-    stack.enter_context(threads_for(layout.solid, threads))
+    stack.enter_context(threads_for(layout.solid.crew, threads))
     simulation = Simulation(case, assembly, layout)
     if (share := simulation.added_mass / (assembly.mass.sum() - simulation.added_mass)) > MUCH_ADDED_MASS:
         message = f"mass scaling adds {share:.0%} to the mass, and to the weight. Lower time.minimum_step."

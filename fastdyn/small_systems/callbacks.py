@@ -12,7 +12,8 @@ from numba import types
 from numba.core.errors import NumbaWarning
 
 from fastdyn.errors import InputError
-from fastdyn.jit.compiling import OPTIONS, disk_cache
+from fastdyn.jit.cache import disk_cache
+from fastdyn.jit.compiling import OPTIONS
 from fastdyn.jit.structs import StructType
 from fastdyn.small_systems.checks import warn
 from fastdyn.small_systems.closures import jitted, snapshot

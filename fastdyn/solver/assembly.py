@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from fastdyn.kernels.elements.geometry import lump
 from fastdyn.kernels.elements.numbering import join_pieces
+from fastdyn.kernels.materials.interface import Section
 from fastdyn.model import Case
 from fastdyn.solver.result import Floats, Indices, Scene
-from fastdyn.solver.sections import Section, section_of
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def assemble(case: Case) -> Assembly:
         )
         cell_section[scene.first_cell[index] : scene.first_cell[index + 1]] = known[material]
         boundary[scene.first_node[index] + body.region.boundary_nodes] = True
-    sections = [section_of(case.materials[name], case.analysis, thickness) for name, thickness in index_of]
+    sections = [case.materials[name].section(case.analysis, thickness) for name, thickness in index_of]
 
     mass, bound = np.zeros(len(scene.points)), np.empty(len(scene.cells))
     lump(scene.points, scene.cells, np.array([each.density for each in sections])[cell_section], mass, bound)

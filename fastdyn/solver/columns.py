@@ -1,11 +1,11 @@
 """The names of the history's columns."""
 
 from fastdyn.kernels.stepping.history import (
-    BODY_COLUMNS,
-    LEADING_COLUMNS,
-    OBSTACLE_COLUMNS,
-    PAIR_COLUMNS,
-    PROBE_COLUMNS,
+    BodyColumns,
+    LeadingColumns,
+    ObstacleColumns,
+    PairColumns,
+    ProbeColumns,
 )
 from fastdyn.model import Case
 
@@ -27,13 +27,17 @@ def all_columns(case: Case) -> list[tuple[str, bool]]:
     def applies(quantity: str) -> bool:
         return case.dimension == 2 or quantity not in _NOT_FOR_BARS
 
-    columns = [(quantity, applies(quantity)) for quantity in LEADING_COLUMNS]
+    columns = [(quantity, applies(quantity)) for quantity in LeadingColumns.columns()]
     for obstacle in case.obstacles:
         moves = obstacle.velocity is not None
-        columns += [(f"{obstacle.name}.{each}", each == "force" or moves) for each in OBSTACLE_COLUMNS]
-    columns += [(f"{pair.label}.{each}", True) for pair in case.contact.pairs for each in PAIR_COLUMNS]
+        columns += [
+            (f"{obstacle.name}.{each}", each == "force" or moves) for each in ObstacleColumns.columns()
+        ]
+    columns += [
+        (f"{pair.label}.{each}", True) for pair in case.contact.pairs for each in PairColumns.columns()
+    ]
     for name in bodies_with_columns(case):
-        columns += [(f"{name}.{each}", applies(each)) for each in BODY_COLUMNS]
+        columns += [(f"{name}.{each}", applies(each)) for each in BodyColumns.columns()]
     for probe in case.probes:
-        columns += [(f"{probe.name}.{each}", applies(each)) for each in PROBE_COLUMNS]
+        columns += [(f"{probe.name}.{each}", applies(each)) for each in ProbeColumns.columns()]
     return columns

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.errors import InputError
-from fastdyn.kernels.contact import constraints as c
-from fastdyn.kernels.contact.constraints import Constraints
-from fastdyn.kernels.contact.node_contact import TOUCH_COLUMNS
-from fastdyn.kernels.stepping.loads import Loads
-from fastdyn.kernels.storage.amplitudes import CONSTANT, Amplitudes
+from fastdyn.jit.records import Table
+from fastdyn.kernels.contact.constraints import FREE, Constraints, ObstacleTotals, Rigid
+from fastdyn.kernels.contact.node_contact import Touch
+from fastdyn.kernels.stepping.loads import Force, Loads, Pressure
+from fastdyn.kernels.storage.amplitudes import CONSTANT, Amplitudes, Sample
 from fastdyn.model import Body, Case, Load, Obstacle, Support
 from fastdyn.model.amplitude import Amplitude
 from fastdyn.solver.assembly import Assembly
@@ -75,7 +75,7 @@ class AmplitudeList:
         tables = [np.zeros((0, 2)) if each.table is None else each.table for each in amplitudes]
         return Amplitudes(
             first_row=np.cumsum([0, *map(len, tables)], dtype=np.int64),
-            table=np.concatenate(tables),
+            table=Sample.over(np.concatenate(tables)),
             angular_frequency=np.array([2 * math.pi * each.frequency for each in amplitudes]),
             phase=np.array([each.phase for each in amplitudes]),
             over_step_before=np.ones(len(amplitudes)),
@@ -84,21 +84,23 @@ class AmplitudeList:
         )
 
 
-def _obstacle_row(obstacle: Obstacle) -> Floats:
-    row = np.zeros(c.OBSTACLE_COLUMNS)
-    if obstacle.shape == "plane":
-        row[[c.X, c.Y]], row[[c.NORMAL_X, c.NORMAL_Y]] = in_plane(obstacle.point), in_plane(obstacle.normal)
-    else:
-        row[[c.X, c.Y]], row[c.RADIUS] = in_plane(obstacle.center), obstacle.radius
-        row[c.SIDE] = -1.0 if obstacle.inside else 1.0
-    row[c.RESTITUTION], row[c.FRICTION] = obstacle.restitution, obstacle.friction
-    row[[c.VELOCITY_X, c.VELOCITY_Y]] = in_plane(obstacle.velocity)
-    return row
+def _rigid_obstacles(obstacles: list[Obstacle], amplitudes: AmplitudeList) -> Table[Rigid]:
+    table = Rigid.table(len(obstacles))
+    for row, obstacle in zip(table, obstacles, strict=True):
+        if obstacle.shape == "plane":
+            (row.x, row.y), (row.normal_x, row.normal_y) = in_plane(obstacle.point), in_plane(obstacle.normal)
+        else:
+            (row.x, row.y), row.radius = in_plane(obstacle.center), obstacle.radius or 0.0
+            row.side = -1.0 if obstacle.inside else 1.0
+        row.restitution, row.friction = obstacle.restitution, obstacle.friction
+        row.velocity_x, row.velocity_y = in_plane(obstacle.velocity)
+        row.amplitude = amplitudes.number(obstacle.amplitude)
+    return table
 
 
 def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: AmplitudeList) -> Constraints:
     size = layout.surface_size
-    held_by, held_velocity = np.full((size, 2), c.FREE, np.int64), np.zeros((size, 2))
+    held_by, held_velocity = np.full((size, 2), FREE, np.int64), np.zeros((size, 2))
     for index, support in enumerate(case.supports):
         body, offset = _body_and_offset(case, assembly, support)
         nodes = layout.on_surface(offset + body.region.nodes_of(support.group))
@@ -106,7 +108,7 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
             velocity = in_plane(support.velocity)[axis]
             amplitude = amplitudes.number(support.amplitude) if velocity else CONSTANT
             differs = (held_by[nodes, axis] != amplitude) | (held_velocity[nodes, axis] != velocity)
-            if (differs & (held_by[nodes, axis] != c.FREE)).any():
+            if (differs & (held_by[nodes, axis] != FREE)).any():
                 raise InputError(
                     f"supports[{index}]: the group {support.group!r} shares a node with an earlier support "
                     f"that moves it otherwise along {'xy'[axis]}. Use groups that do not meet."
@@ -116,15 +118,14 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
     exposed = layout.on_surface(np.flatnonzero(assembly.boundary) if case.obstacles else np.zeros(0, int))
     clearance = np.full(size, np.inf)
     clearance[exposed] = -np.inf
-    watched = np.flatnonzero((clearance < 0) | (held_by != c.FREE).any(axis=1)).astype(np.uint32)
-    obstacles = np.array([_obstacle_row(each) for each in case.obstacles]).reshape(-1, c.OBSTACLE_COLUMNS)
+    watched = np.flatnonzero((clearance < 0) | (held_by != FREE).any(axis=1)).astype(np.uint32)
+    obstacles = _rigid_obstacles(case.obstacles, amplitudes)
     extent = np.abs(assembly.scene.points[assembly.boundary]).max()
     room = len(exposed) * min(len(obstacles), TOUCHES_PER_NODE)
     return Constraints(
         obstacles=obstacles,
-        obstacle_amplitude=np.array([amplitudes.number(each.amplitude) for each in case.obstacles], np.int64),
-        obstacle_totals=np.zeros((len(obstacles), c.TOTAL_COLUMNS)),
-        touching_gap=_ROUND_OFF * np.abs(obstacles[:, [c.X, c.Y, c.RADIUS]]).max(initial=extent),
+        obstacle_totals=ObstacleTotals.table(len(obstacles)),
+        touching_gap=_ROUND_OFF * np.abs([obstacles.x, obstacles.y, obstacles.radius]).max(initial=extent),
         held_by=held_by,
         held_velocity=held_velocity,
         watched=watched,
@@ -134,8 +135,7 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
         node_impulse=np.zeros((size, 2)),
         nodes=np.zeros(len(watched), np.int64),
         first_touch=np.zeros(len(watched) + 1, np.int64),
-        touched=np.zeros(room, np.int64),
-        touches=np.zeros((room, TOUCH_COLUMNS)),
+        touches=Touch.table(room),
     )
 
 
@@ -168,33 +168,34 @@ def _nodal_forces(load: Load, body: Body, node_mass: Floats) -> Iterator[tuple[I
 
 def loads_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: AmplitudeList) -> Loads:
     """The varying loads. Constant ones have a potential, and are added to the solid's `dead_load`."""
-    forces_on, forces = [np.zeros((0, 2), np.int64)], [np.zeros((0, 2))]
-    pressures_on, pressures = [np.zeros((0, 3), np.int64)], [np.zeros(0)]
+    forces, pressures = [], []
     for load in case.loads:
         body, offset = _body_and_offset(case, assembly, load)
         amplitude = amplitudes.number(load.amplitude)
+        names = body.cell_materials()[0]
         small_strain = all(
-            case.materials[name].model == "linear_elastic" for name in body.cell_materials()[0]
+            case.materials[name].section(case.analysis, 1.0).law.small_strain for name in names
         )
         if load.pressure is not None and case.dimension == 2 and not small_strain:
-            edges = layout.on_surface(offset + body.region.edges_of(load.group))
-            pressures_on.append(np.column_stack([edges, np.full(len(edges), amplitude)]))
-            pressures.append(np.full(len(edges), load.pressure * body.thickness))
+            start, end = layout.on_surface(offset + body.region.edges_of(load.group)).T
+            value = load.pressure * body.thickness
+            pressures.append(
+                Pressure.table(len(start), start=start, end=end, amplitude=amplitude, value=value)
+            )
             continue
         for own_nodes, values in _nodal_forces(load, body, assembly.mass[offset:]):
             nodes = layout.on_surface(offset + own_nodes)
             if amplitude == CONSTANT:
-                np.add.at(layout.solid.dead_load, nodes, values)
+                np.add.at(layout.solid.surface.dead_load, nodes, values)
             else:
-                forces_on.append(np.column_stack([nodes, np.full(len(nodes), amplitude)]))
-                forces.append(values)
-    on_nodes, on_edges = np.concatenate(forces_on), np.concatenate(pressures_on)
+                forces.append(
+                    Force.table(len(nodes), node=nodes, amplitude=amplitude, x=values[:, 0], y=values[:, 1])
+                )
+    on_nodes, on_edges = Force.joined(*forces), Pressure.joined(*pressures)
     return Loads(
-        dead_nodes=np.flatnonzero(layout.solid.dead_load.any(axis=1)).astype(np.int64),
-        forces_on=on_nodes,
-        forces=np.concatenate(forces),
-        pressures_on=on_edges,
-        pressures=np.concatenate(pressures),
-        varying_nodes=np.union1d(on_nodes[:, 0], on_edges[:, :2]),
+        dead_nodes=np.flatnonzero(layout.solid.surface.dead_load.any(axis=1)).astype(np.int64),
+        forces=on_nodes,
+        pressures=on_edges,
+        varying_nodes=np.union1d(on_nodes.node, [on_edges.start, on_edges.end]),
         impulse=np.zeros((layout.surface_size, 2)),
     )

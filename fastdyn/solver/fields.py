@@ -5,19 +5,28 @@ from collections.abc import Callable
 import numpy as np
 
 from fastdyn.jit.lanes import WIDTH
+from fastdyn.kernels.elements.blocks import (
+    FIELD_ROWS,
+    POINT_ROWS,
+    STRESS_XX,
+    STRESS_XY,
+    STRESS_YY,
+    STRESS_ZZ,
+    VOLUME_RATIO,
+)
 from fastdyn.kernels.elements.eshelby import add_configurational_forces
 from fastdyn.kernels.stepping.evaluation import compute_fields
-from fastdyn.kernels.storage import solid as s
+from fastdyn.kernels.storage.step import AT_POINTS, ENERGY, FIELDS
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.layout import Layout
 from fastdyn.solver.result import Floats
 
 
-def _fields_by_slot(layout: Layout, wanted: int = s.FIELDS, rows: int = s.FIELD_ROWS) -> Floats:
-    solid = layout.solid
-    solid.fields = fields = np.empty((rows, solid.blocks[:, s.GROUPS].sum() * WIDTH))
-    compute_fields(solid, wanted)
-    solid.fields = np.zeros((s.FIELD_ROWS, 0))
+def _fields_by_slot(layout: Layout, wanted: int = FIELDS, rows: int = FIELD_ROWS) -> Floats:
+    elements = layout.solid.elements
+    elements.fields = fields = np.empty((rows, elements.blocks.groups.sum() * WIDTH))
+    compute_fields(elements, wanted)
+    elements.fields = np.zeros((FIELD_ROWS, 0))
     return fields
 
 
@@ -25,7 +34,7 @@ def worst_cell(layout: Layout) -> tuple[float, int]:
     """The least volume ratio and its cell. A stress that is not finite counts as inverted."""
     fields = _fields_by_slot(layout)
     ratio = np.where(
-        np.isfinite(fields[s.STRESS_XX]), fields[s.VOLUME_RATIO], np.minimum(fields[s.VOLUME_RATIO], 0)
+        np.isfinite(fields[STRESS_XX]), fields[VOLUME_RATIO], np.minimum(fields[VOLUME_RATIO], 0)
     )
     ratio = np.nan_to_num(ratio[layout.cell_slot], nan=-np.inf)
     return float(ratio.min()), int(ratio.argmin())
@@ -34,21 +43,21 @@ def worst_cell(layout: Layout) -> tuple[float, int]:
 def cell_stresses(assembly: Assembly, layout: Layout) -> tuple[Floats, Floats]:
     """The mean Cauchy stress of each cell, and its von Mises stress."""
     fields = _fields_by_slot(layout)
-    xx, yy, zz, xy = fields[: s.VOLUME_RATIO]
-    fields[s.VOLUME_RATIO] = np.sqrt(0.5 * ((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) + 3.0 * xy**2)
+    xx, yy, zz, xy = fields[:VOLUME_RATIO]
+    fields[VOLUME_RATIO] = np.sqrt(0.5 * ((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) + 3.0 * xy**2)
     thickness = np.array([section.thickness for section in assembly.sections])
     if (thickness != 1.0).any():
         fields /= np.repeat(
-            thickness[layout.solid.blocks[:, s.SECTION]], layout.solid.blocks[:, s.GROUPS] * WIDTH
+            thickness[layout.solid.elements.blocks.section], layout.solid.elements.blocks.groups * WIDTH
         )
     stress = np.zeros((len(layout.cell_slot), 6))
-    for component in (s.STRESS_XX, s.STRESS_YY, s.STRESS_ZZ, s.STRESS_XY):
+    for component in (STRESS_XX, STRESS_YY, STRESS_ZZ, STRESS_XY):
         stress[:, component] = fields[component].take(layout.cell_slot)
-    return stress, fields[s.VOLUME_RATIO].take(layout.cell_slot)
+    return stress, fields[VOLUME_RATIO].take(layout.cell_slot)
 
 
 def point_fields(layout: Layout) -> Floats:
-    return _fields_by_slot(layout, s.ENERGY | s.AT_POINTS, 4 * s.POINT_ROWS)
+    return _fields_by_slot(layout, ENERGY | AT_POINTS, 4 * POINT_ROWS)
 
 
 def configurational_fields(

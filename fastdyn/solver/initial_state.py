@@ -9,27 +9,28 @@ from fastdyn.mesh import Mesh
 from fastdyn.model import Case, Obstacle
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.conditions import in_plane
-from fastdyn.solver.layout import Layout, to_slots
+from fastdyn.solver.layout import Layout
 from fastdyn.solver.result import Floats
+from fastdyn.solver.slots import to_slots
 
 DEEP = 0.25  # of a typical boundary cell
 
 
 def set_initial_state(case: Case, assembly: Assembly, layout: Layout) -> None:
-    scene, solid = assembly.scene, layout.solid
+    scene, nodes = assembly.scene, layout.solid.nodes
     for index, body in enumerate(case.bodies):
         own = slice(scene.first_node[index], scene.first_node[index + 1])
         places, velocity = scene.points[own], body.initial_velocity()
         if body.displacement is not None:
             displacement = body.initial_displacement()
-            to_slots(displacement, layout.node_slot[own], solid.displacement[0])
+            to_slots(displacement, layout.node_slot[own], nodes.displacement[0])
             places = places + displacement
         if body.spin:
             mass = assembly.mass[own].reshape(body.copy_count, 1, -1)
             each = places.reshape(body.copy_count, -1, 2)
             arms = (each - mass @ each / mass.sum(axis=2, keepdims=True)).reshape(-1, 2)
             velocity += body.spin * arms[:, ::-1] * (-1.0, 1.0)
-        to_slots(velocity, layout.node_slot[own], solid.velocity[0])
+        to_slots(velocity, layout.node_slot[own], nodes.velocity[0])
         _check_clear_of_obstacles(case, index, places)
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from fastdyn.kernels.elements.geometry import lump
 from fastdyn.solver.assembly import Assembly
-from fastdyn.solver.layout import Layout, to_slots
+from fastdyn.solver.layout import Layout
+from fastdyn.solver.slots import to_slots
 from fastdyn.solver.stability import highest_frequency_squared
 
 _GUESSES = 4
@@ -17,9 +18,9 @@ def slow_down_to(wanted: float, highest: float, assembly: Assembly, layout: Layo
     A cap of `wanted` on every cell's own bound is sure to do, but those bounds are loose and that adds too much.
     So the cap starts higher by the looseness of the worst, and comes down only as far as it must.
     """
-    scene, solid, bounds = assembly.scene, layout.solid, assembly.frequency_bound.copy()
+    scene, nodes, bounds = assembly.scene, layout.solid.nodes, assembly.frequency_bound.copy()
     density = np.array([section.density for section in assembly.sections])[assembly.cell_section]
-    cap, guesses = float(bounds.max()), 0
+    blocks, cap, guesses = layout.solid.elements.blocks, float(bounds.max()), 0
     while highest > wanted:
         guesses += 1
         cap = max(wanted, _OVERSHOOT * cap * wanted / highest) if guesses <= _GUESSES else wanted
@@ -32,8 +33,8 @@ def slow_down_to(wanted: float, highest: float, assembly: Assembly, layout: Layo
             np.empty_like(bounds),
         )
         np.minimum(bounds, cap, out=assembly.frequency_bound)
-        np.minimum(solid.block_share, cap, out=solid.block_share)
-        to_slots(assembly.mass, layout.node_slot, solid.mass)
-        np.divide(1.0, solid.mass, out=solid.inverse_mass, where=solid.mass > 0)
-        highest = highest_frequency_squared(solid, assembly)
+        blocks.frequency_share = np.minimum(blocks.frequency_share, cap)
+        to_slots(assembly.mass, layout.node_slot, nodes.mass)
+        np.divide(1.0, nodes.mass, out=nodes.inverse_mass, where=nodes.mass > 0)
+        highest = highest_frequency_squared(layout, assembly)
     return highest

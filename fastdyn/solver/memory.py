@@ -26,10 +26,10 @@ def memory_needed(case: Case) -> int:
 
 
 def _internal_variables(case: Case, body: Body) -> int:
-    """At most, for four Gauss points with four channels each."""
+    """At most, for four points in each cell."""
     names = [body.material] if isinstance(body.material, str) else body.material.values()
-    branches = max(len(case.materials[name].creep_branches()) for name in names)
-    return 16 * (1 + branches) * len(body.region.cells) if branches else 0
+    laws = [case.materials[name].section(case.analysis, body.thickness).law for name in names]
+    return 4 * max(law.state_size for law in laws) * len(body.region.cells)
 
 
 def check_fits(case: Case, ranks_here: int = 1) -> None:

@@ -6,13 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.errors import InputError
+from fastdyn.jit.records import Table
 from fastdyn.jit.tasks import address_of
-from fastdyn.kernels.contact import storage as p
 from fastdyn.kernels.contact import tasks
 from fastdyn.kernels.contact.constraints import FREE, Constraints
-from fastdyn.kernels.contact.overlap import deepest_overlap
-from fastdyn.kernels.contact.storage import Contacts, Islands, Neighbours, Outline, Pairs
-from fastdyn.kernels.stepping.system import System
+from fastdyn.kernels.contact.overlap import Box, deepest_overlap
+from fastdyn.kernels.contact.storage import (
+    Contact,
+    Contacts,
+    Islands,
+    Neighbours,
+    Outline,
+    Pairs,
+    PairTotals,
+    Rule,
+)
+from fastdyn.kernels.storage.amplitudes import Amplitudes
 from fastdyn.mesh import Mesh
 from fastdyn.model import Case
 from fastdyn.solver.assembly import Assembly
@@ -41,7 +50,7 @@ def _segments(mesh: Mesh) -> tuple[NDArray[np.integer], Floats, Floats]:
 
 def _outline(case: Case, assembly: Assembly, layout: Layout, active: bool) -> tuple[Outline, Ints, Floats]:
     """The outline, and each piece's first vertex and bounding box in it."""
-    scene, solid = assembly.scene, layout.solid
+    scene, nodes = assembly.scene, layout.solid.nodes
     of_mesh = {
         key: _segments(mesh) for key, mesh in {id(b.region): b.region for b in case.bodies if active}.items()
     }
@@ -51,7 +60,7 @@ def _outline(case: Case, assembly: Assembly, layout: Layout, active: bool) -> tu
     )
     sizes, outward = (np.concatenate([np.zeros(0), *(part[index] for part in parts)]) for index in (1, 2))
     slots = layout.node_slot[edges[:, 0]]
-    place, piece = solid.position[slots] + solid.displacement[0, slots], assembly.piece[edges[:, 0]]
+    place, piece = nodes.position[slots] + nodes.displacement[0, slots], assembly.piece[edges[:, 0]]
 
     boxes = np.full((len(assembly.body_of_piece) * active, 4), [np.inf, np.inf, -np.inf, -np.inf])
     np.minimum.at(boxes[:, :2], piece, place)
@@ -86,7 +95,7 @@ def _outline(case: Case, assembly: Assembly, layout: Layout, active: bool) -> tu
 
 
 def _refuse_overlap(assembly: Assembly, outline: Outline, first: Ints, boxes: Floats) -> None:
-    depth, vertex, segment = deepest_overlap(outline, first, boxes)
+    depth, vertex, segment = deepest_overlap(outline, first, Box.over(boxes))
     if depth > 0.0:
         one, other = (
             assembly.scene.body_names[assembly.body_of_piece[outline.piece[at]]] for at in (vertex, segment)
@@ -100,17 +109,18 @@ def _refuse_overlap(assembly: Assembly, outline: Outline, first: Ints, boxes: Fl
         )
 
 
-def _rules(case: Case, assembly: Assembly) -> tuple[Floats, Ints, Ints]:
+def _rules(case: Case, assembly: Assembly) -> tuple[Table[Rule], Ints, Ints]:
     """The listed pairs' rules and then the default, the table that picks one, and each piece's place in it."""
     contact, kinds = case.contact, {"": 0}
     listed = [[kinds.setdefault(name, len(kinds)) for name in pair.bodies] for pair in contact.pairs]
     between = np.full((len(kinds), len(kinds)), len(listed), np.int64)
-    rules = np.tile([contact.friction, contact.restitution], (len(listed) + 1, 1))
+    rules = Rule.table(len(listed) + 1, friction=contact.friction, restitution=contact.restitution)
     for rule, (pair, (one, other)) in enumerate(zip(contact.pairs, listed, strict=True)):
         between[one, other] = between[other, one] = rule
-        for column, value in ((p.FRICTION, pair.friction), (p.RESTITUTION, pair.restitution)):
-            if value is not None:
-                rules[rule, column] = value
+        if pair.friction is not None:
+            rules[rule].friction = pair.friction
+        if pair.restitution is not None:
+            rules[rule].restitution = pair.restitution
     return (
         rules,
         between,
@@ -126,7 +136,9 @@ def _zeros(*shape: int) -> Ints:
     return np.zeros(shape, np.int64)
 
 
-def pairs_of(case: Case, assembly: Assembly, layout: Layout, limits: Constraints) -> Pairs:
+def pairs_of(
+    case: Case, assembly: Assembly, layout: Layout, limits: Constraints, amplitudes: Amplitudes
+) -> Pairs:
     """Call once the solid has its initial displacement."""
     active = case.contact.enabled and (len(assembly.body_of_piece) > 1 or case.contact.self_contact)
     outline, first, boxes = _outline(case, assembly, layout, active)
@@ -135,16 +147,19 @@ def pairs_of(case: Case, assembly: Assembly, layout: Layout, limits: Constraints
     if len(boxes) > 1:
         _refuse_overlap(assembly, outline, first, boxes)
     rules, rule_between, kind = _rules(case, assembly)
-    inverse_mass = layout.solid.inverse_mass[layout.solid.first_surface :, None]
+    inverse_mass = layout.solid.nodes.inverse_mass[layout.solid.surface.first :, None]
 
     def contacts() -> Contacts:
         return Contacts(
             first=_indices(vertices + 1),
-            ends=_indices(0, p.END_COLUMNS),
-            values=np.zeros((0, p.VALUE_COLUMNS)),
+            rows=Contact.table(0),
         )
 
     pairs = Pairs(
+        surface=layout.solid.surface,
+        limits=limits,
+        amplitudes=amplitudes,
+        step=layout.solid.step,
         outline=outline,
         neighbours=Neighbours(
             skin=SKIN * float(np.median(lengths)),
@@ -166,6 +181,7 @@ def pairs_of(case: Case, assembly: Assembly, layout: Layout, limits: Constraints
             label=_zeros(nodes),
         ),
         rules=rules,
+        totals=PairTotals.table(len(case.contact.pairs)),
         rule_between=rule_between,
         kind=kind,
         polishes=case.time.step == "energy",
@@ -175,27 +191,27 @@ def pairs_of(case: Case, assembly: Assembly, layout: Layout, limits: Constraints
     )
     if active:
         hold_contacts(pairs, vertices // 4 + 8)
-        pairs.find_task, pairs.solve_task = address_of(tasks.find, System), address_of(tasks.solve, System)
+        pairs.find_task, pairs.solve_task = address_of(tasks.find, Pairs), address_of(tasks.solve, Pairs)
         pairs.work_task, pairs.book_task = (
-            address_of(tasks.add_up_work, System),
-            address_of(tasks.book, System),
+            address_of(tasks.add_up_work, Pairs),
+            address_of(tasks.book, Pairs),
         )
     return pairs
 
 
 def hold_contacts(pairs: Pairs, count: int) -> None:
     """Make the lists of contacts this long, keeping what they hold."""
-    more = ((0, max(0, count - len(pairs.contacts.ends))), (0, 0))
+    more = Contact.table(max(0, count - len(pairs.contacts.rows)))
     for contacts in (pairs.contacts, pairs.previous):
-        contacts.ends, contacts.values = np.pad(contacts.ends, more), np.pad(contacts.values, more)
-    pairs.islands.contacts = _indices(len(pairs.contacts.ends))
+        contacts.rows = Contact.joined(contacts.rows, more)
+    pairs.islands.contacts = _indices(len(pairs.contacts.rows))
 
 
 def make_room(pairs: Pairs) -> None:
     """Double the list that ran out."""
     near = pairs.neighbours
     if not near.stale:
-        hold_contacts(pairs, 2 * len(pairs.contacts.ends))
+        hold_contacts(pairs, 2 * len(pairs.contacts.rows))
     elif near.first_in_bucket[-1] > len(near.in_buckets):
         near.in_buckets = _indices(2 * int(near.first_in_bucket[-1]))
     else:

@@ -6,14 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastdyn.errors import InputError
+from fastdyn.jit.records import Record
 from fastdyn.kernels.contact.constraints import FREE
 from fastdyn.kernels.stepping.clock import CLOSES_ENERGY, CONSTANT_STEP, FOLLOWS_LIMIT, Clock
 from fastdyn.kernels.stepping.evaluation import compute_forces
-from fastdyn.kernels.stepping.history import History
+from fastdyn.kernels.stepping.history import (
+    BodyColumns,
+    History,
+    LeadingColumns,
+    ObstacleColumns,
+    PairColumns,
+    ProbeColumns,
+)
 from fastdyn.kernels.stepping.ledger import Ledger
 from fastdyn.kernels.stepping.step_control import StepControl
 from fastdyn.kernels.stepping.system import System
-from fastdyn.kernels.storage import solid as s
+from fastdyn.kernels.storage.step import ENERGY
+from fastdyn.kernels.storage.sums import Extremes, Totals
 from fastdyn.model import Case
 from fastdyn.solver import columns
 from fastdyn.solver.assembly import Assembly
@@ -40,40 +49,44 @@ class Prepared:
 
 def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
     solid, amplitudes = layout.solid, AmplitudeList()
+    nodes, surface = solid.nodes, solid.surface
     limits = constraints_of(case, assembly, layout, amplitudes)
-    frequency_squared = highest_frequency_squared(solid, assembly)
+    frequency_squared = highest_frequency_squared(layout, assembly)
     true_mass = assembly.mass.sum()
     if case.time.minimum_step is not None:
         wanted = (2.0 * case.time.courant / case.time.minimum_step) ** 2
         frequency_squared = slow_down_to(wanted, frequency_squared, assembly, layout)
-    solid.block_share = np.minimum(1.0, solid.block_share / frequency_squared)
+    blocks = solid.elements.blocks
+    blocks.frequency_share = np.minimum(1.0, blocks.frequency_share / frequency_squared)
     stable_step = 2.0 / math.sqrt(frequency_squared)
 
     loads = loads_of(case, assembly, layout, amplitudes)
-    solid.gravity_x, solid.gravity_y = in_plane(case.gravity)
+    nodes.gravity_x, nodes.gravity_y = in_plane(case.gravity)
     set_initial_state(case, assembly, layout)
-    solid.velocity[0, solid.first_surface :][(limits.held_by != FREE) & (limits.held_velocity == 0.0)] = 0.0
-    compute_forces(solid, s.ENERGY)
-    patches = solid.sums[: solid.patch_count]
-    if patches[:, s.SMALLEST_VOLUME_RATIO].min() <= 0.0:
+    nodes.velocity[0, surface.first :][(limits.held_by != FREE) & (limits.held_velocity == 0.0)] = 0.0
+    compute_forces(solid, ENERGY)
+    extremes, totals = solid.sums.extremes, solid.sums.totals
+    if extremes.smallest_volume_ratio.min() <= 0.0:
         cell = assembly.name_cell(worst_cell(layout)[1])
         raise InputError(f"the initial displacement turns {cell} inside out. Make it smaller.")
 
-    stiffening = float(patches[:, s.STIFFENING].max())
-    dead_work = solid.sums[:, s.GRAVITY_WORK].sum()
-    dead_work += (solid.dead_load * solid.displacement[0, solid.first_surface :]).sum()
+    stiffening = float(extremes.stiffening.max())
+    dead_work = totals.gravity_work.sum()
+    dead_work += (surface.dead_load * nodes.displacement[0, surface.first :]).sum()
+    factors = amplitudes.as_struct()
     system = System(
         solid=solid,
-        amplitudes=amplitudes.as_struct(),
+        amplitudes=factors,
         loads=loads,
         limits=limits,
-        pairs=pairs_of(case, assembly, layout, limits),
+        pairs=pairs_of(case, assembly, layout, limits, factors),
         ledger=Ledger(
             correction=0.25 if case.time.energy == "corrected" else 0.0,
-            totals=np.zeros(s.SUM_COLUMNS),
-            strain_energy=patches[:, s.STRAIN_ENERGY].sum(),
+            extremes=Extremes.one(),
+            totals=Totals.one(),
+            strain_energy=totals.strain_energy[: solid.patches.count].sum(),
             dead_work=dead_work,
-            gravity_work=solid.sums[:, s.GRAVITY_WORK].sum(),
+            gravity_work=totals.gravity_work.sum(),
             first_dead_work=dead_work,
         ),
         history=_history(case, assembly, layout),
@@ -108,13 +121,28 @@ def _history(case: Case, assembly: Assembly, layout: Layout) -> History:
     scene = assembly.scene
     listed = {name: index for index, name in enumerate(columns.bodies_with_columns(case))}
     width = len(columns.all_columns(case))
+    row = np.zeros(width)
+    counts: dict[type[Record], int] = {
+        LeadingColumns: 1,
+        ObstacleColumns: len(case.obstacles),
+        PairColumns: len(case.contact.pairs),
+        BodyColumns: len(listed),
+    }
+    leading, obstacles, pairs, bodies, probes = np.split(
+        row, np.cumsum([count * len(kind.columns()) for kind, count in counts.items()])
+    )
     return History(
         rows=np.zeros((max(2, BUFFERED_VALUES // width), width)),
+        row=row,
+        leading=LeadingColumns.over(leading)[0],
+        obstacles=ObstacleColumns.over(obstacles),
+        pairs=PairColumns.over(pairs),
+        bodies=BodyColumns.over(bodies),
+        probes=ProbeColumns.over(probes),
         interval=case.time.end / case.output.history_rows,
         end=case.time.end,
-        pair_impulses=np.zeros((len(case.contact.pairs), 2)),
         body_of_piece=np.array([listed.get(name, -1) for name in scene.body_names], np.int64)[
             assembly.body_of_piece
         ],
-        probes=layout.on_surface(np.array(probed_nodes(case, assembly), np.int64)),
+        probed_nodes=layout.on_surface(np.array(probed_nodes(case, assembly), np.int64)),
     )

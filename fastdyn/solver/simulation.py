@@ -7,20 +7,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastdyn.errors import RunError
-from fastdyn.kernels.contact import constraints as c
 from fastdyn.kernels.stepping import loop
 from fastdyn.kernels.stepping.clock import next_due, reached
 from fastdyn.model import Case
-from fastdyn.parallel.partition import keep_part
 from fastdyn.parallel.team import Team
 from fastdyn.solver import diagnosis
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.columns import all_columns
 from fastdyn.solver.fields import cell_stresses, configurational_fields, point_fields
-from fastdyn.solver.layout import Layout, from_slots, to_slots
+from fastdyn.solver.layout import Layout
+from fastdyn.solver.material_state import shown_state
+from fastdyn.solver.own_part import own_part
 from fastdyn.solver.pairs import make_room
 from fastdyn.solver.result import Floats, Frame
 from fastdyn.solver.setup import prepare
+from fastdyn.solver.slots import from_slots, to_slots
 
 if TYPE_CHECKING:
     from fastdyn.parallel.exchange import Exchange
@@ -60,16 +61,16 @@ class Simulation:
         """Keep only this rank's part. From here on, every rank must make every call."""
         from fastdyn.parallel.exchange import Exchange
 
-        part = keep_part(self.assembly, self.layout, team.rank, team.size)
-        self.assembly, self.layout, self.team = part.assembly, part.layout, team
+        self.assembly, self.layout, part = own_part(self.assembly, self.layout, team.rank, team.size)
+        self.team = team
         self.case = self.case.model_copy(update={"bodies": []})  # lets go of the whole meshes
-        self._exchange = Exchange(part, team)
+        self._exchange = Exchange(self.layout.solid, part, team)
 
     def _sum_shares(self, field: Floats) -> Floats:
         if self._exchange is None:
             return field
         slot = self.layout.node_slot
-        by_slot = to_slots(field, slot, np.zeros(self.layout.solid.position.shape))
+        by_slot = to_slots(field, slot, np.zeros(self.layout.solid.nodes.position.shape))
         self._exchange.sum_shares(by_slot)
         return from_slots(by_slot, slot)
 
@@ -78,7 +79,7 @@ class Simulation:
         return self.system.clock.time
 
     def has_reached(self, target: float) -> bool:
-        return reached(self.time, target, self.system.solid.step_before)
+        return reached(self.time, target, self.system.solid.step.before)
 
     def advance_towards(self, target: float) -> None:
         """Step for a moment, at most until `target` is reached."""
@@ -110,8 +111,9 @@ class Simulation:
 
     def step_over_frame(self, with_fields: bool) -> Frame | None:
         """Take the step after a frame's time. The rows must have been taken, to leave room for one."""
-        solid, limits, output = self.layout.solid, self.system.limits, self.case.output
-        now, step_before, impulse = self.time, solid.step_before, limits.node_impulse.copy()
+        nodes, step = self.layout.solid.nodes, self.layout.solid.step
+        limits, output = self.system.limits, self.case.output
+        now, step_before, impulse = self.time, step.before, limits.node_impulse.copy()
         end, interval = self.case.time.end, now - self.last_frame_time
         self.last_frame_time = now
         self.next_frame_time = next_due(now, step_before, end / max(1, output.frames), end)
@@ -121,24 +123,28 @@ class Simulation:
                 if not math.isfinite(von_mises.sum()):
                     cell = self.assembly.name_cell(int(np.isfinite(von_mises).argmin()))
                     raise RunError(diagnosis.stress_not_finite(cell, now))
-            displacement, velocity = self._nodal(solid.displacement), self._nodal(solid.velocity)
-            moved = limits.obstacle_totals[:, [c.TRAVEL]] * limits.obstacles[:, [c.VELOCITY_X, c.VELOCITY_Y]]
+            displacement, velocity = self._nodal(nodes.displacement), self._nodal(nodes.velocity)
+            moved = (
+                limits.obstacle_totals.travel * [limits.obstacles.velocity_x, limits.obstacles.velocity_y]
+            ).T
+            optional = shown_state(self.layout)
             at_points = point_fields(self.layout) if output.configurational_forces else None
 
         self._advance(math.inf, 1)
-        ahead = solid.step / (step_before + solid.step) * (limits.node_impulse - impulse)
+        ahead = step.length / (step_before + step.length) * (limits.node_impulse - impulse)
         impulse, limits.node_impulse[:] = limits.node_impulse - ahead, ahead
         if not with_fields:
             return None
 
-        acceleration = self._nodal(solid.velocity)
+        acceleration = self._nodal(nodes.velocity)
         acceleration -= velocity
-        acceleration *= 2.0 / (step_before + solid.step)
+        acceleration *= 2.0 / (step_before + step.length)
         velocity += 0.5 * step_before * acceleration
-        optional = {}
         if at_points is not None:
-            motion = np.stack([displacement, velocity, acceleration - (solid.gravity_x, solid.gravity_y)])
-            optional = configurational_fields(self.assembly, self.layout, at_points, motion, self._sum_shares)
+            motion = np.stack([displacement, velocity, acceleration - (nodes.gravity_x, nodes.gravity_y)])
+            optional |= configurational_fields(
+                self.assembly, self.layout, at_points, motion, self._sum_shares
+            )
         contact_force = np.zeros(velocity.shape)
         if interval > 0.0:
             surface = self.layout.surface_nodes
@@ -147,7 +153,7 @@ class Simulation:
         return Frame(now, vectors[0], vectors[1], vectors[2], stress, von_mises, moved, optional)
 
     def _nodal(self, copies: Floats) -> Floats:
-        return from_slots(copies[self.layout.solid.source], self.layout.node_slot)
+        return from_slots(copies[self.layout.solid.nodes.source], self.layout.node_slot)
 
     def step_statistics(self) -> dict[str, Any]:
         clock, control = self.system.clock, self.system.control

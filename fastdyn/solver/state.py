@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdyn.kernels.contact import storage as p
+from fastdyn.jit.records import as_floats
 from fastdyn.kernels.stepping.evaluation import compute_forces
-from fastdyn.solver.layout import from_slots, to_slots
+from fastdyn.solver.material_state import state_places
 from fastdyn.solver.pairs import hold_contacts
 from fastdyn.solver.simulation import Simulation
-from fastdyn.solver.springs import memory_places
+from fastdyn.solver.slots import from_slots, to_slots
 
 State = dict[str, NDArray[Any]]
 
 _NUMBERS = {
-    "solid": "step_before",
     "clock": "nominal_step time remainder steps stiffening most_stiffening allowed_step window_ceiling "
     "smallest_step largest_step",
     "ledger": "strain_energy dead_work gravity_work first_dead_work driving_work driving_remainder "
@@ -33,27 +32,33 @@ _OWN_NUMBERS = ("stepping_seconds", "last_frame_time", "next_frame_time")
 _NODAL = ("displacement", "velocity", "force")
 
 
-def _places(simulation: Simulation) -> list[tuple[str, Any, str]]:
+def _places(simulation: Simulation) -> dict[str, tuple[Any, str]]:
+    """The owner and the attribute of each stored number."""
     system = simulation.system
-    held = [(part, getattr(system, part), name) for part, names in _NUMBERS.items() for name in names.split()]
-    return held + [("run", simulation, name) for name in _OWN_NUMBERS]
+    places = {"solid.step_before": (system.solid.step, "before")}
+    owned = {
+        f"{part}.{name}": (getattr(system, part), name)
+        for part, names in _NUMBERS.items()
+        for name in names.split()
+    }
+    return places | owned | {f"run.{name}": (simulation, name) for name in _OWN_NUMBERS}
 
 
 def _spread_over_ranks(simulation: Simulation) -> State:
     """The nodal state and the internal variables. Only the leader gets them."""
     layout, scene, team = simulation.layout, simulation.assembly.scene, simulation.team
-    solid = layout.solid
+    source, remembered = layout.solid.nodes.source, layout.solid.elements.state
     state = {}
     for name in _NODAL:
-        own = from_slots(getattr(solid, name)[solid.source], layout.node_slot)
+        own = from_slots(getattr(layout.solid.nodes, name)[source], layout.node_slot)
         state[name] = own if team.size == 1 else np.zeros((scene.first_node[-1] * team.leads, 2))
         for nodes, values in team.to_leader((scene.node_numbers, own)) if team.size > 1 else ():
             state[name][nodes] = values
 
     # Variable by variable, and within each cell by cell
     keys, variables = [np.zeros(0, np.int64)], [np.zeros(0)]
-    for number, (cells, places) in enumerate(memory_places(solid, layout.cell_slot)):
-        variables.append(solid.memory[solid.source, places])
+    for number, (cells, places) in enumerate(state_places(layout)):
+        variables.append(remembered[source, places])
         if scene.cell_numbers is not None:
             keys.append(scene.cell_numbers[cells] + np.int64(number << 32))
     state["internal_variables"] = np.concatenate(variables)
@@ -66,7 +71,7 @@ def _spread_over_ranks(simulation: Simulation) -> State:
 def capture(simulation: Simulation) -> State:
     layout, system, numbers = simulation.layout, simulation.system, simulation.assembly.scene.node_numbers
     limits, previous = system.limits, system.pairs.previous
-    state = {f"{part}.{name}": np.array(getattr(owner, name)) for part, owner, name in _places(simulation)}
+    state = {key: np.array(getattr(*place)) for key, place in _places(simulation).items()}
     rows = layout.on_surface(layout.surface_nodes)
     surface = layout.surface_nodes if numbers is None else numbers[layout.surface_nodes]
     node, obstacle = np.nonzero(limits.closed[rows])
@@ -76,13 +81,13 @@ def capture(simulation: Simulation) -> State:
         | {
             "pairs.built_at": system.pairs.neighbours.built_at,
             "pairs.first": previous.first,
-            "pairs.segments": previous.ends[: previous.count, p.SEGMENT],
-            "pairs.impulses": previous.values[: previous.count, [p.PUSH, p.DRAG]],
-            "pairs.totals": system.history.pair_impulses,
+            "pairs.segments": previous.rows.segment[: previous.count],
+            "pairs.impulses": np.column_stack([previous.rows.push, previous.rows.drag])[: previous.count],
+            "pairs.totals": as_floats(system.pairs.totals),
             "surface_nodes": surface,
             "contact_impulse": limits.node_impulse[rows],
             "closed_gaps": np.column_stack([surface[node], obstacle]),
-            "obstacle_totals": limits.obstacle_totals,
+            "obstacle_totals": as_floats(limits.obstacle_totals),
             "amplitudes": system.amplitudes.over_step_before,
         }
     )
@@ -92,29 +97,29 @@ def restore(simulation: Simulation, state: State) -> None:
     """Into a simulation of the same case that has not yet stepped, nor been shared among ranks."""
     layout, system = simulation.layout, simulation.system
     solid, limits = system.solid, system.limits
-    to_slots(state["displacement"], layout.node_slot, solid.displacement[0])
+    to_slots(state["displacement"], layout.node_slot, solid.nodes.displacement[0])
     compute_forces(solid, 0)  # brings the ghosts along
     for name in _NODAL:
-        to_slots(state[name], layout.node_slot, getattr(solid, name)[0])
+        to_slots(state[name], layout.node_slot, getattr(solid.nodes, name)[0])
     unread = state["internal_variables"]
-    for _, places in memory_places(solid, layout.cell_slot):
-        solid.memory[0, places], unread = np.split(unread, [len(places)])
-    for part, owner, name in _places(simulation):
-        setattr(owner, name, state[f"{part}.{name}"].item())
+    for _, places in state_places(layout):
+        solid.elements.state[0, places], unread = np.split(unread, [len(places)])
+    for key, (owner, name) in _places(simulation).items():
+        setattr(owner, name, state[key].item())
 
     limits.node_impulse[layout.on_surface(state["surface_nodes"])] = state["contact_impulse"]
     limits.closed[:] = 0
     limits.closed[layout.on_surface(state["closed_gaps"][:, 0]), state["closed_gaps"][:, 1]] = 1
-    limits.obstacle_totals[:] = state["obstacle_totals"]
+    as_floats(limits.obstacle_totals)[:] = state["obstacle_totals"]
     system.amplitudes.over_step_before[:] = state["amplitudes"]
 
     previous, count = system.pairs.previous, len(state["pairs.segments"])
     hold_contacts(system.pairs, count)
     previous.count, previous.first[:] = count, state["pairs.first"]
-    previous.ends[:count, p.SEGMENT] = state["pairs.segments"]
-    previous.values[:count, [p.PUSH, p.DRAG]] = state["pairs.impulses"]
+    previous.rows.segment[:count] = state["pairs.segments"]
+    previous.rows.push[:count], previous.rows.drag[:count] = state["pairs.impulses"].T
     system.pairs.neighbours.built_at[:] = state["pairs.built_at"]
-    system.history.pair_impulses[:] = state["pairs.totals"]
+    as_floats(system.pairs.totals)[:] = state["pairs.totals"]
 
     end = simulation.case.time.end  # it may have been lowered
     system.history.next_time = min(system.history.next_time, end)

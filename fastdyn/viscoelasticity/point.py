@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdyn.errors import InputError
-from fastdyn.model.material import Material, compliances, require_poisson
+from fastdyn.model.materials import LinearElastic, Material, SaintVenantKirchhoff, Viscoelastic
+from fastdyn.model.materials.viscoelastic import compliances
 from fastdyn.model.part import problem
 from fastdyn.viscoelasticity import checks
 from fastdyn.viscoelasticity.checks import Floats, History
@@ -64,9 +65,9 @@ class MaterialPoint:
     @classmethod
     def from_material(cls, material: Material) -> Self:
         """The point of a material that a case can use."""
-        if material.model == "neo_hookean":
+        if not isinstance(material, LinearElastic | SaintVenantKirchhoff | Viscoelastic):
             raise problem('a material point is linear. Use "viscoelastic" or "linear_elastic".', "model")
-        require_poisson(material, "a material point")
+        material.check_in_plane("a material point")
         return cls(
             isotropic_compliance(material.young, material.poisson or 0.0),
             [(_isotropic(*parts), time) for *parts, time in material.creep_branches()],

@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 import fastdyn
-from fastdyn import recording
 from fastdyn.cli import main
 from fastdyn.results import vtk
+from fastdyn.runner import recording
 
 CASE = """
 analysis = "plane_strain"

@@ -20,10 +20,12 @@ def solve_node(touches, vx, vy, free_x, free_y):
 
 
 def touches_at(angles, least, friction=0.0):
-    touches = np.zeros((len(angles), c.TOUCH_COLUMNS))
-    touches[:, c.NORMAL_X], touches[:, c.NORMAL_Y] = np.cos(angles), np.sin(angles)
-    touches[:, c.LEAST], touches[:, c.FRICTION] = least[: len(angles)], friction
-    return touches
+    normal = {"normal_x": np.cos(angles), "normal_y": np.sin(angles)}
+    return c.Touch.table(len(angles), **normal, least=least[: len(angles)], friction=friction)
+
+
+def normals(touches):
+    return np.column_stack([touches.normal_x, touches.normal_y])
 
 
 def tenths(low, high):
@@ -43,9 +45,9 @@ def test_a_frictionless_corner_gives_the_nearest_admissible_velocity(angles, lea
     """The Karush-Kuhn-Tucker conditions of that projection."""
     touches = touches_at(angles, least)
     after = np.add(velocity, solve_node(touches, *velocity, True, True))
-    opening = touches[:, :2] @ after - touches[:, c.LEAST]
+    opening = normals(touches) @ after - touches.least
     assert opening.min() > -1e-11
-    active = touches[opening < 1e-9, :2]
+    active = normals(touches)[opening < 1e-9]
     assert nnls(np.vstack([active, [0, 0]]).T, after - velocity)[1] < 1e-10
 
 
@@ -55,9 +57,9 @@ def test_friction_in_a_corner_obeys_coulomb(angles, least, velocity, friction):
     assume(np.ptp(angles) + 2 * np.arctan(friction) < 3.1)  # else the wedge can lock
     touches = touches_at(angles, least, friction)
     after = np.add(velocity, solve_node(touches, *velocity, True, True))
-    opening = touches[:, :2] @ after - touches[:, c.LEAST]
-    sliding = touches[:, c.NORMAL_X] * after[1] - touches[:, c.NORMAL_Y] * after[0]
-    push, drag = touches[:, c.PUSH], touches[:, c.DRAG]
+    opening = normals(touches) @ after - touches.least
+    sliding = touches.normal_x * after[1] - touches.normal_y * after[0]
+    push, drag = touches.push, touches.drag
     assert min(opening.min(), push.min()) > -1e-11
     assert abs(opening * push).max() < 1e-9
     assert (abs(drag) <= friction * push + 1e-12).all()

@@ -7,7 +7,6 @@ from probing import Probe
 from pytest import approx
 
 import fastdyn
-from fastdyn.kernels.storage.solid import SMALLEST_VOLUME_RATIO
 from fastdyn.runner.running import check
 from fastdyn.solver import stability
 
@@ -38,7 +37,9 @@ def test_the_limit_of_a_deformed_mesh_is_safe(model, analysis, kind, poisson, st
     displacement = probe.points @ turn * stretches - probe.points
     displacement += np.random.default_rng(0).uniform(-noise, noise, displacement.shape)
     estimate = probe.estimated_limit(displacement)
-    assume(probe.solid.sums[0, SMALLEST_VOLUME_RATIO] > 0.1 and np.isfinite(probe.at(displacement)[1]))
+    assume(
+        probe.solid.sums.extremes[0].smallest_volume_ratio > 0.1 and np.isfinite(probe.at(displacement)[1])
+    )
     with np.errstate(invalid="ignore"):  # a Saint Venant-Kirchhoff body can lose all its stiffness
         assert not estimate > probe.true_limit(displacement) * (1 + 1e-6)
 

@@ -1,34 +1,52 @@
-"""Rigid obstacles and supports. Node numbers here count from the first surface node."""
+"""Rigid obstacles and supports."""
 
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.records import Record, Table
 from fastdyn.jit.structs import Flags2, Floats1, Floats2, Indices1, Ints1, Ints2, Struct
 from fastdyn.jit.summation import compensated
 from fastdyn.kernels.contact import node_contact as c
 from fastdyn.kernels.contact.law import concave_allowance, least_opening_rate
-from fastdyn.kernels.stepping.loads import place_of, work_of
-from fastdyn.kernels.stepping.motion import share_before
+from fastdyn.kernels.contact.node_contact import Touch
 from fastdyn.kernels.storage.amplitudes import Amplitudes
-from fastdyn.kernels.storage.solid import Solid
-
-# Columns of `obstacles`. SIDE is 0 for a plane, 1 for a circle that keeps bodies out and -1 for one that
-# keeps them in. X and Y are its point or centre at time 0.
-SIDE, X, Y, NORMAL_X, NORMAL_Y, RADIUS, RESTITUTION, FRICTION, VELOCITY_X, VELOCITY_Y, OBSTACLE_COLUMNS = (
-    range(11)
-)
-
-# Columns of `obstacle_totals`. TRAVEL, the integral of the amplitude, and WORK are compensated sums.
-# The "_AHEAD" columns are the parts of the last kick that fall after its whole step.
-TRAVEL, TRAVEL_REMAINDER, WORK, WORK_REMAINDER, WORK_AHEAD, IMPULSE, IMPULSE_AHEAD, TOTAL_COLUMNS = range(8)
+from fastdyn.kernels.storage.nodes import Surface, mass_of, place_of, velocity_before, work_of
+from fastdyn.kernels.storage.step import Step, share_before
 
 FREE = -1
 
 
+class Rigid(Record):
+    """An obstacle. `x` and `y` are its point or its centre at time 0."""
+
+    side: float  # 0 for a plane, 1 for a circle that keeps bodies out and -1 for one that keeps them in
+    x: float
+    y: float
+    normal_x: float
+    normal_y: float
+    radius: float
+    restitution: float
+    friction: float
+    velocity_x: float
+    velocity_y: float
+    amplitude: int
+
+
+class ObstacleTotals(Record):
+    """What is "ahead" is the part of the last kick that falls after its whole step."""
+
+    travel: float  # the integral of the amplitude
+    travel_remainder: float
+    work: float
+    work_remainder: float
+    work_ahead: float
+    impulse: float  # since the last row
+    impulse_ahead: float
+
+
 class Constraints(Struct):
-    obstacles: Floats2
-    obstacle_amplitude: Ints1
-    obstacle_totals: Floats2
+    obstacles: Table[Rigid]
+    obstacle_totals: Table[ObstacleTotals]
     touching_gap: float  # a gap this small is round-off
 
     held_by: Ints2  # for each node and component, FREE or the amplitude of its set velocity
@@ -49,50 +67,47 @@ class Constraints(Struct):
     count: int = 0
     nodes: Ints1
     first_touch: Ints1
-    touched: Ints1
-    touches: Floats2
+    touches: Table[Touch]
 
 
 @inlined
-def _gap(obstacle: Floats1, travel: float, x: float, y: float) -> tuple[float, float, float]:
-    x -= obstacle[X] + travel * obstacle[VELOCITY_X]
-    y -= obstacle[Y] + travel * obstacle[VELOCITY_Y]
-    side = obstacle[SIDE]
+def _gap(obstacle: Rigid, travel: float, x: float, y: float) -> tuple[float, float, float]:
+    x -= obstacle.x + travel * obstacle.velocity_x
+    y -= obstacle.y + travel * obstacle.velocity_y
+    side = obstacle.side
     if side == 0.0:
-        return x * obstacle[NORMAL_X] + y * obstacle[NORMAL_Y], obstacle[NORMAL_X], obstacle[NORMAL_Y]
+        return x * obstacle.normal_x + y * obstacle.normal_y, obstacle.normal_x, obstacle.normal_y
     distance = math.sqrt(x * x + y * y)
     if distance == 0.0:
-        return -side * obstacle[RADIUS], 0.0, 1.0
-    return side * (distance - obstacle[RADIUS]), side * x / distance, side * y / distance
+        return -side * obstacle.radius, 0.0, 1.0
+    return side * (distance - obstacle.radius), side * x / distance, side * y / distance
 
 
 @subroutine
-def find_touches(limits: Constraints, solid: Solid) -> bool:
+def find_touches(limits: Constraints, surface: Surface) -> bool:
     """List the nodes that are held or whose gap is closed. False if `touches` has no room for them."""
     obstacles, seen_at, clearance = limits.obstacles, limits.seen_at, limits.clearance
     count = found = 0
     for node in limits.watched:
         first = found
-        x, y = place_of(solid, node)
+        x, y = place_of(surface, node)
         if abs(x - seen_at[node, 0]) + abs(y - seen_at[node, 1]) + limits.obstacle_path >= clearance[node]:
             nearest = math.inf
             for index in range(len(obstacles)):
-                gap, nx, ny = _gap(obstacles[index], limits.obstacle_totals[index, TRAVEL], x, y)
+                gap, nx, ny = _gap(obstacles[index], limits.obstacle_totals[index].travel, x, y)
                 nearest = min(nearest, gap)
                 closed = gap <= limits.touching_gap
                 if closed:
                     if found == len(limits.touches):
                         return False
                     touch = limits.touches[found]
-                    touch[c.NORMAL_X], touch[c.NORMAL_Y], touch[c.FRICTION] = (
+                    touch.normal_x, touch.normal_y, touch.friction = (
                         nx,
                         ny,
-                        obstacles[index, FRICTION],
+                        obstacles[index].friction,
                     )
-                    touch[c.CONCAVE_RADIUS] = (
-                        obstacles[index, RADIUS] - gap if obstacles[index, SIDE] < 0 else 0.0
-                    )
-                    limits.touched[found] = index
+                    touch.concave_radius = obstacles[index].radius - gap if obstacles[index].side < 0 else 0.0
+                    touch.obstacle = index
                     found += 1
                     limits.impacts += 1 - limits.closed[node, index]
                 limits.closed[node, index] = closed
@@ -107,33 +122,46 @@ def find_touches(limits: Constraints, solid: Solid) -> bool:
 
 
 @inlined
-def _aim(limits: Constraints, solid: Solid, amplitudes: Amplitudes, entry: int, vx: float, vy: float) -> bool:
+def _aim(
+    limits: Constraints,
+    surface: Surface,
+    amplitudes: Amplitudes,
+    step: Step,
+    entry: int,
+    vx: float,
+    vy: float,
+) -> bool:
     """Set what each touch asks of a node that will move at about (vx, vy). True if that depends on it."""
-    before = solid.velocity[solid.source, solid.first_surface + limits.nodes[entry]]
+    before = velocity_before(surface, limits.nodes[entry])
     concave = False
     for index in range(limits.first_touch[entry], limits.first_touch[entry + 1]):
-        touch, obstacle = limits.touches[index], limits.obstacles[limits.touched[index]]
-        amplitude = limits.obstacle_amplitude[limits.touched[index]]
-        nx, ny = touch[c.NORMAL_X], touch[c.NORMAL_Y]
-        advance = nx * obstacle[VELOCITY_X] + ny * obstacle[VELOCITY_Y]
-        slide = nx * obstacle[VELOCITY_Y] - ny * obstacle[VELOCITY_X]
-        touch[c.SLIDE] = amplitudes.over_step[amplitude] * slide
-        touch[c.SLIP_BEFORE] = (
-            nx * before[1] - ny * before[0] - amplitudes.over_step_before[amplitude] * slide
-        )
+        touch = limits.touches[index]
+        obstacle = limits.obstacles[touch.obstacle]
+        amplitude = obstacle.amplitude
+        nx, ny = touch.normal_x, touch.normal_y
+        advance = nx * obstacle.velocity_x + ny * obstacle.velocity_y
+        slide = nx * obstacle.velocity_y - ny * obstacle.velocity_x
+        touch.slide = amplitudes.over_step[amplitude] * slide
+        touch.slip_before = nx * before[1] - ny * before[0] - amplitudes.over_step_before[amplitude] * slide
         allowance = 0.0
-        if touch[c.CONCAVE_RADIUS] > 0.0 and obstacle[RESTITUTION] < 1.0:
-            allowance = concave_allowance(c.slip(touch, vx, vy), solid.step, touch[c.CONCAVE_RADIUS])
+        if touch.concave_radius > 0.0 and obstacle.restitution < 1.0:
+            allowance = concave_allowance(c.slip(touch, vx, vy), step.length, touch.concave_radius)
             concave = True
         rate_before = nx * before[0] + ny * before[1] - amplitudes.over_step_before[amplitude] * advance
-        least = least_opening_rate(rate_before, obstacle[RESTITUTION], allowance)
-        touch[c.LEAST] = least + amplitudes.over_step[amplitude] * advance
+        least = least_opening_rate(rate_before, obstacle.restitution, allowance)
+        touch.least = least + amplitudes.over_step[amplitude] * advance
     return concave
 
 
 @subroutine
 def constrained_velocity(
-    limits: Constraints, solid: Solid, amplitudes: Amplitudes, entry: int, vx: float, vy: float
+    limits: Constraints,
+    surface: Surface,
+    amplitudes: Amplitudes,
+    step: Step,
+    entry: int,
+    vx: float,
+    vy: float,
 ) -> tuple[float, float, float, float]:
     """A node's velocity under its supports and touches, and the touches' impulse per unit mass."""
     node = limits.nodes[entry]
@@ -146,7 +174,7 @@ def constrained_velocity(
     after_x, after_y, jx, jy = vx, vy, 0.0, 0.0
     # Friction changes the sliding speed, and so a concave obstacle's allowance
     for _ in range(2 if len(touches) else 0):
-        concave = _aim(limits, solid, amplitudes, entry, after_x, after_y)
+        concave = _aim(limits, surface, amplitudes, step, entry, after_x, after_y)
         jx, jy = c.solve_node(touches, vx, vy, free_x, free_y)
         after_x, after_y = vx + jx if free_x else vx, vy + jy if free_y else vy
         if not concave:
@@ -155,62 +183,61 @@ def constrained_velocity(
 
 
 @inlined
-def constrain(limits: Constraints, solid: Solid, amplitudes: Amplitudes) -> tuple[float, float]:
+def constrain(
+    limits: Constraints, surface: Surface, amplitudes: Amplitudes, step: Step
+) -> tuple[float, float]:
     """Turn the free velocity of the surface into its final one. Returns the work of touches and of supports."""
     contact_work = support_work = 0.0
     for entry in range(limits.count):
         node = limits.nodes[entry]
-        velocity, mass = solid.surface_velocity[node], solid.mass[solid.first_surface + node]
+        velocity, mass = surface.velocity[node], mass_of(surface, node)
         free_x, free_y = velocity[0], velocity[1]
         velocity[0], velocity[1], jx, jy = constrained_velocity(
-            limits, solid, amplitudes, entry, free_x, free_y
+            limits, surface, amplitudes, step, entry, free_x, free_y
         )
-        contact_work += mass * work_of(solid, node, jx, jy)
+        contact_work += mass * work_of(surface, node, jx, jy)
         held_x = 0.0 if limits.held_by[node, 0] == FREE else velocity[0] - free_x - jx
         held_y = 0.0 if limits.held_by[node, 1] == FREE else velocity[1] - free_y - jy
-        support_work += mass * work_of(solid, node, held_x, held_y)
+        support_work += mass * work_of(surface, node, held_x, held_y)
     return contact_work, support_work
 
 
 @inlined
-def hold_again(limits: Constraints, solid: Solid, amplitudes: Amplitudes) -> None:
+def hold_again(limits: Constraints, surface: Surface, amplitudes: Amplitudes) -> None:
     """Undo what scaling did to held nodes."""
     for node in limits.nodes[: limits.count]:
         for axis in range(2):
             if limits.held_by[node, axis] != FREE:
                 amplitude = amplitudes.over_step[limits.held_by[node, axis]]
-                solid.surface_velocity[node, axis] = limits.held_velocity[node, axis] * amplitude
+                surface.velocity[node, axis] = limits.held_velocity[node, axis] * amplitude
 
 
 @inlined
-def book_touches(limits: Constraints, solid: Solid, amplitudes: Amplitudes) -> None:
+def book_touches(limits: Constraints, surface: Surface, amplitudes: Amplitudes, step: Step) -> None:
     """Add an accepted kick to the totals, and move the obstacles over its step."""
-    totals, ahead = limits.obstacle_totals, 1.0 - share_before(solid)
+    totals, ahead = limits.obstacle_totals, 1.0 - share_before(step)
     fastest = 0.0
     for index in range(len(totals)):
         row, obstacle = totals[index], limits.obstacles[index]
-        travel = solid.step * amplitudes.over_step[limits.obstacle_amplitude[index]]
-        row[TRAVEL], row[TRAVEL_REMAINDER] = compensated(row[TRAVEL], row[TRAVEL_REMAINDER], travel)
-        row[IMPULSE_AHEAD] = row[WORK_AHEAD] = 0.0
-        fastest = max(fastest, abs(travel) * (abs(obstacle[VELOCITY_X]) + abs(obstacle[VELOCITY_Y])))
+        travel = step.length * amplitudes.over_step[obstacle.amplitude]
+        row.travel, row.travel_remainder = compensated(row.travel, row.travel_remainder, travel)
+        row.impulse_ahead = row.work_ahead = 0.0
+        fastest = max(fastest, abs(travel) * (abs(obstacle.velocity_x) + abs(obstacle.velocity_y)))
     limits.obstacle_path += fastest
 
     for entry in range(limits.count):
         node = limits.nodes[entry]
-        mass = solid.mass[solid.first_surface + node]
+        mass = mass_of(surface, node)
         for index in range(limits.first_touch[entry], limits.first_touch[entry + 1]):
-            touch, touched = limits.touches[index], limits.touched[index]
-            row, obstacle, amplitude = (
-                totals[touched],
-                limits.obstacles[touched],
-                limits.obstacle_amplitude[touched],
-            )
-            jx, jy = c.impulse_of(touch, mass * touch[c.PUSH], mass * touch[c.DRAG])
+            touch = limits.touches[index]
+            row, obstacle = totals[touch.obstacle], limits.obstacles[touch.obstacle]
+            amplitude = obstacle.amplitude
+            jx, jy = c.impulse_of(touch, mass * touch.push, mass * touch.drag)
             limits.node_impulse[node, 0] += jx
             limits.node_impulse[node, 1] += jy
-            row[IMPULSE] += mass * touch[c.PUSH]
-            row[IMPULSE_AHEAD] += ahead * mass * touch[c.PUSH]
+            row.impulse += mass * touch.push
+            row.impulse_ahead += ahead * mass * touch.push
             mean_amplitude = 0.5 * (amplitudes.over_step_before[amplitude] + amplitudes.over_step[amplitude])
-            work = mean_amplitude * (jx * obstacle[VELOCITY_X] + jy * obstacle[VELOCITY_Y])
-            row[WORK], row[WORK_REMAINDER] = compensated(row[WORK], row[WORK_REMAINDER], work)
-            row[WORK_AHEAD] += ahead * work
+            work = mean_amplitude * (jx * obstacle.velocity_x + jy * obstacle.velocity_y)
+            row.work, row.work_remainder = compensated(row.work, row.work_remainder, work)
+            row.work_ahead += ahead * work

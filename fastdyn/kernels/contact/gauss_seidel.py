@@ -9,13 +9,10 @@ gradient of Silcowitz-Hansen, Niebe and Erleben.
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.structs import Floats1, Floats2, Indices1
-from fastdyn.kernels.contact import storage as p
-from fastdyn.kernels.contact.constraints import Constraints, constrained_velocity
+from fastdyn.jit.structs import Floats2, Indices1
+from fastdyn.kernels.contact.constraints import constrained_velocity
 from fastdyn.kernels.contact.law import friction_impulse, least_opening_rate, normal_impulse
-from fastdyn.kernels.contact.storage import Pairs
-from fastdyn.kernels.storage.amplitudes import Amplitudes
-from fastdyn.kernels.storage.solid import Solid
+from fastdyn.kernels.contact.storage import Contact, Pairs, nodes_of
 
 # A sweep's largest change of velocity, over the largest that a contact gives
 TOLERANCE = 1e-6
@@ -28,72 +25,68 @@ _STEADY = 1.001  # a change that does not shrink is a drift, and worth following
 
 
 @inlined
-def weights(values: Floats1) -> tuple[float, float, float]:
-    return 1.0, values[p.ALONG] - 1.0, -values[p.ALONG]
+def weights(row: Contact) -> tuple[float, float, float]:
+    return 1.0, row.along - 1.0, -row.along
 
 
 @inlined
-def impulse_of(values: Floats1, push: float, drag: float) -> tuple[float, float]:
-    return push * values[p.NORMAL_X] - drag * values[p.NORMAL_Y], push * values[p.NORMAL_Y] + drag * values[
-        p.NORMAL_X
-    ]
+def impulse_of(row: Contact, push: float, drag: float) -> tuple[float, float]:
+    return push * row.normal_x - drag * row.normal_y, push * row.normal_y + drag * row.normal_x
 
 
 @inlined
-def rates(velocity: Floats2, ends: Indices1, values: Floats1) -> tuple[float, float]:
+def rates(velocity: Floats2, row: Contact) -> tuple[float, float]:
     """How fast the gap opens, and how fast the node slides along the segment."""
-    node, start, end, along = ends[p.NODE], ends[p.START], ends[p.END], values[p.ALONG]
+    node, start, end, along = row.node, row.start, row.end, row.along
     vx = (velocity[node, 0] - velocity[start, 0]) - along * (velocity[end, 0] - velocity[start, 0])
     vy = (velocity[node, 1] - velocity[start, 1]) - along * (velocity[end, 1] - velocity[start, 1])
-    return values[p.NORMAL_X] * vx + values[p.NORMAL_Y] * vy, values[p.NORMAL_X] * vy - values[
-        p.NORMAL_Y
-    ] * vx
+    return row.normal_x * vx + row.normal_y * vy, row.normal_x * vy - row.normal_y * vx
 
 
 @inlined
-def _apply(
-    velocity: Floats2, mobility: Floats2, ends: Indices1, values: Floats1, push: float, drag: float
-) -> None:
-    jx, jy = impulse_of(values, push, drag)
-    shares = weights(values)
+def _apply(velocity: Floats2, mobility: Floats2, row: Contact, push: float, drag: float) -> None:
+    jx, jy = impulse_of(row, push, drag)
+    shares = weights(row)
     for end in range(3):
-        velocity[ends[end], 0] += shares[end] * jx * mobility[ends[end], 0]
-        velocity[ends[end], 1] += shares[end] * jy * mobility[ends[end], 1]
+        velocity[nodes_of(row)[end], 0] += shares[end] * jx * mobility[nodes_of(row)[end], 0]
+        velocity[nodes_of(row)[end], 1] += shares[end] * jy * mobility[nodes_of(row)[end], 1]
 
 
 @inlined
-def _prepare(pairs: Pairs, solid: Solid, ends: Indices1, values: Floats1) -> None:
-    rate_before, values[p.SLIP_BEFORE] = rates(
-        solid.velocity[solid.source, solid.first_surface :], ends, values
-    )
-    if values[p.SLACK] > 0.0:
-        values[p.LEAST] = -max(values[p.SLACK] / solid.step, rate_before)
+def _prepare(pairs: Pairs, row: Contact) -> None:
+    nodes = pairs.surface.nodes
+    rate_before, row.slip_before = rates(nodes.velocity[nodes.source, pairs.surface.first :], row)
+    if row.slack > 0.0:
+        row.least = -max(row.slack / pairs.step.length, rate_before)
     else:
-        values[p.LEAST] = least_opening_rate(rate_before, pairs.rules[ends[p.RULE], p.RESTITUTION], 0.0)
-    shares, along_x, along_y = weights(values), 0.0, 0.0
+        row.least = least_opening_rate(rate_before, pairs.rules[row.rule].restitution, 0.0)
+    shares, along_x, along_y = weights(row), 0.0, 0.0
     for end in range(3):
-        node = ends[end]
+        node = nodes_of(row)[end]
         pairs.velocity[node, 0], pairs.velocity[node, 1] = (
-            solid.surface_velocity[node, 0],
-            solid.surface_velocity[node, 1],
+            pairs.surface.velocity[node, 0],
+            pairs.surface.velocity[node, 1],
         )
         along_x += shares[end] * shares[end] * pairs.mobility[node, 0]
         along_y += shares[end] * shares[end] * pairs.mobility[node, 1]
-    nx, ny = values[p.NORMAL_X], values[p.NORMAL_Y]
+    nx, ny = row.normal_x, row.normal_y
     normal, tangent = nx * nx * along_x + ny * ny * along_y, ny * ny * along_x + nx * nx * along_y
     # Supports may leave a contact no way to act
     least = _ROUND_OFF * (along_x + along_y)
-    values[p.NORMAL_COMPLIANCE] = normal if normal > least else 0.0
-    values[p.TANGENT_COMPLIANCE] = tangent if tangent > least else 0.0
-    values[p.CROSS_COMPLIANCE] = nx * ny * (along_y - along_x)
-    values[p.PUSH_TREND] = values[p.DRAG_TREND] = 0.0
+    row.normal_compliance = normal if normal > least else 0.0
+    row.tangent_compliance = tangent if tangent > least else 0.0
+    row.cross_compliance = nx * ny * (along_y - along_x)
+    row.push_trend = row.drag_trend = 0.0
 
 
 @inlined
-def _relax_node(pairs: Pairs, limits: Constraints, solid: Solid, amplitudes: Amplitudes, entry: int) -> float:
+def _relax_node(pairs: Pairs, entry: int) -> float:
+    limits = pairs.limits
     velocity, reaction = pairs.velocity[limits.nodes[entry]], pairs.reaction[limits.nodes[entry]]
     free_x, free_y = velocity[0] - reaction[0], velocity[1] - reaction[1]
-    vx, vy, _, _ = constrained_velocity(limits, solid, amplitudes, entry, free_x, free_y)
+    vx, vy, _, _ = constrained_velocity(
+        limits, pairs.surface, pairs.amplitudes, pairs.step, entry, free_x, free_y
+    )
     change = abs(vx - velocity[0]) + abs(vy - velocity[1])
     velocity[0], velocity[1], reaction[0], reaction[1] = vx, vy, vx - free_x, vy - free_y
     return change
@@ -101,22 +94,22 @@ def _relax_node(pairs: Pairs, limits: Constraints, solid: Solid, amplitudes: Amp
 
 @inlined
 def _shift(pairs: Pairs, contact: int, push: float, drag: float) -> None:
-    values = pairs.contacts.values[contact]
-    _apply(pairs.velocity, pairs.mobility, pairs.contacts.ends[contact], values, push, drag)
-    values[p.PUSH] += push
-    values[p.DRAG] += drag
+    row = pairs.contacts.rows[contact]
+    _apply(pairs.velocity, pairs.mobility, row, push, drag)
+    row.push += push
+    row.drag += drag
 
 
 @inlined
 def _follow_trend(pairs: Pairs, members: Indices1, weight: float) -> None:
     for contact in members:
-        values = pairs.contacts.values[contact]
-        push, drag = weight * values[p.PUSH_TREND], weight * values[p.DRAG_TREND]
+        row = pairs.contacts.rows[contact]
+        push, drag = weight * row.push_trend, weight * row.drag_trend
         if weight > 0.0:
             _shift(pairs, contact, push, drag)
-        values[p.PUSH_TREND], values[p.DRAG_TREND] = (
-            push + values[p.PUSH_CHANGE],
-            drag + values[p.DRAG_CHANGE],
+        row.push_trend, row.drag_trend = (
+            push + row.push_change,
+            drag + row.drag_change,
         )
 
 
@@ -132,56 +125,52 @@ def _remainder(change: float, change_before: float, most: float) -> float:
 @inlined
 def _jump(pairs: Pairs, members: Indices1) -> None:
     """Move the last contact to where its sweeps are heading. The next sweep brings the first along."""
-    first, last = pairs.contacts.values[members[0]], pairs.contacts.values[members[-1]]
-    friction = pairs.rules[pairs.contacts.ends[members[-1], p.RULE], p.FRICTION]
-    push = _remainder(
-        last[p.PUSH_CHANGE], last[p.PUSH_TREND], first[p.PUSH] if last[p.PUSH_CHANGE] > 0.0 else last[p.PUSH]
-    )
-    bound = friction * (last[p.PUSH] + push)
-    drag = last[p.DRAG] + _remainder(last[p.DRAG_CHANGE], last[p.DRAG_TREND], 2.0 * bound)
-    _shift(pairs, members[-1], push, min(bound, max(-bound, drag)) - last[p.DRAG])
+    first, last = pairs.contacts.rows[members[0]], pairs.contacts.rows[members[-1]]
+    friction = pairs.rules[pairs.contacts.rows[members[-1]].rule].friction
+    push = _remainder(last.push_change, last.push_trend, first.push if last.push_change > 0.0 else last.push)
+    bound = friction * (last.push + push)
+    drag = last.drag + _remainder(last.drag_change, last.drag_trend, 2.0 * bound)
+    _shift(pairs, members[-1], push, min(bound, max(-bound, drag)) - last.drag)
 
 
 @subroutine
-def solve_island(
-    pairs: Pairs, limits: Constraints, solid: Solid, amplitudes: Amplitudes, island: int
-) -> None:
-    islands, all_ends, all_values = pairs.islands, pairs.contacts.ends, pairs.contacts.values
-    velocity, mobility, rules = pairs.velocity, pairs.mobility, pairs.rules
+def solve_island(pairs: Pairs, island: int) -> None:
+    islands, rows = pairs.islands, pairs.contacts.rows
+    velocity, mobility, rules, limits = pairs.velocity, pairs.mobility, pairs.rules, pairs.limits
     members = islands.contacts[islands.first_contact[island] : islands.first_contact[island + 1]]
     entries = islands.entries[islands.first_entry[island] : islands.first_entry[island + 1]]
     noise, has_friction = 0.0, False
     for contact in members:
-        _prepare(pairs, solid, all_ends[contact], all_values[contact])
-        has_friction |= rules[all_ends[contact, p.RULE], p.FRICTION] > 0.0
-        node = all_ends[contact, p.NODE]
+        _prepare(pairs, rows[contact])
+        has_friction |= rules[rows[contact].rule].friction > 0.0
+        node = rows[contact].node
         noise = max(noise, _ROUND_OFF * (abs(velocity[node, 0]) + abs(velocity[node, 1])))
     for entry in entries:
         pairs.reaction[limits.nodes[entry], 0] = pairs.reaction[limits.nodes[entry], 1] = 0.0
     for contact in members:
-        values = all_values[contact]
-        _apply(velocity, mobility, all_ends[contact], values, values[p.PUSH], values[p.DRAG])
+        row = rows[contact]
+        _apply(velocity, mobility, row, row.push, row.drag)
 
     sweeps, last_norm = 0, 0.0
     while True:
         sweeps += 1
         change = scale = norm = 0.0
         for entry in entries:
-            change = max(change, _relax_node(pairs, limits, solid, amplitudes, entry))
+            change = max(change, _relax_node(pairs, entry))
         for contact in members:
-            ends, values = all_ends[contact], all_values[contact]
-            normal, tangent = values[p.NORMAL_COMPLIANCE], values[p.TANGENT_COMPLIANCE]
-            rate, slip = rates(velocity, ends, values)
+            row = rows[contact]
+            normal, tangent = row.normal_compliance, row.tangent_compliance
+            rate, slip = rates(velocity, row)
             push = drag = 0.0
             if normal > 0.0:
-                push = normal_impulse(rate - normal * values[p.PUSH], values[p.LEAST], normal)
-            more_push, bound = push - values[p.PUSH], rules[ends[p.RULE], p.FRICTION] * push
+                push = normal_impulse(rate - normal * row.push, row.least, normal)
+            more_push, bound = push - row.push, rules[row.rule].friction * push
             if bound > 0.0 and tangent > 0.0:
-                slip += values[p.CROSS_COMPLIANCE] * more_push - tangent * values[p.DRAG]
-                drag = friction_impulse(slip, values[p.SLIP_BEFORE], tangent, bound)
-            more_drag = drag - values[p.DRAG]
-            _apply(velocity, mobility, ends, values, more_push, more_drag)
-            values[p.PUSH], values[p.DRAG], values[p.PUSH_CHANGE], values[p.DRAG_CHANGE] = (
+                slip += row.cross_compliance * more_push - tangent * row.drag
+                drag = friction_impulse(slip, row.slip_before, tangent, bound)
+            more_drag = drag - row.drag
+            _apply(velocity, mobility, row, more_push, more_drag)
+            row.push, row.drag, row.push_change, row.drag_change = (
                 push,
                 drag,
                 more_push,

@@ -1,10 +1,9 @@
 """Contacts that share no node are solved apart, so that each group takes only the sweeps that it needs."""
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.kernels.contact import storage as p
 from fastdyn.kernels.contact.constraints import Constraints
-from fastdyn.kernels.contact.storage import Contacts, Islands
-from fastdyn.kernels.elements.numbering import root_of
+from fastdyn.kernels.contact.storage import Contacts, Islands, nodes_of
+from fastdyn.kernels.storage.union_find import root_of
 
 
 @inlined
@@ -14,16 +13,16 @@ def _island_of(islands: Islands, node: int) -> int:
 
 @subroutine
 def find_islands(islands: Islands, contacts: Contacts, limits: Constraints) -> None:
-    parent, label, ends = islands.parent, islands.label, contacts.ends
+    parent, label, rows = islands.parent, islands.label, contacts.rows
     for contact in range(contacts.count):
         for end in range(3):
-            node = ends[contact, end]
+            node = nodes_of(rows[contact])[end]
             if parent[node] < 0:
                 parent[node], label[node] = node, -1
-            parent[root_of(parent, node)] = root_of(parent, ends[contact, p.NODE])
+            parent[root_of(parent, node)] = root_of(parent, rows[contact].node)
     count = 0
     for contact in range(contacts.count):
-        root = root_of(parent, ends[contact, p.NODE])
+        root = root_of(parent, rows[contact].node)
         if label[root] < 0:
             label[root] = count
             count += 1
@@ -35,7 +34,7 @@ def find_islands(islands: Islands, contacts: Contacts, limits: Constraints) -> N
         first_contact[island] = first_entry[island] = 0
     for ahead in (2, 1):
         for contact in range(contacts.count):
-            at = _island_of(islands, ends[contact, p.NODE]) + ahead
+            at = _island_of(islands, rows[contact].node) + ahead
             if ahead == 1:
                 islands.contacts[first_contact[at]] = contact
             first_contact[at] += 1
@@ -50,4 +49,4 @@ def find_islands(islands: Islands, contacts: Contacts, limits: Constraints) -> N
             first_entry[at] += first_entry[at - 1]
     for contact in range(contacts.count):
         for end in range(3):
-            parent[ends[contact, end]] = -1
+            parent[nodes_of(rows[contact])[end]] = -1

@@ -3,11 +3,9 @@
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.structs import Floats1
-from fastdyn.kernels.contact import storage as p
 from fastdyn.kernels.contact.broad_phase import locate, reach
 from fastdyn.kernels.contact.constraints import Constraints
-from fastdyn.kernels.contact.storage import Outline, Pairs
+from fastdyn.kernels.contact.storage import NO_VERTEX, Contact, Outline, Pairs
 
 _FACING = -0.5  # the cosine of 120 degrees
 _STRAIGHT = 1e-6  # an angle, or a share of a segment, that is round-off
@@ -41,14 +39,14 @@ def _is_concave(outline: Outline, first: int, second: int) -> bool:
 
 
 @inlined
-def _aim(outline: Outline, values: Floats1, vertex: int, segment: int, nx: float, ny: float) -> None:
+def _aim(outline: Outline, row: Contact, vertex: int, segment: int, nx: float, ny: float) -> None:
     """Set the normal, and act on the point of the segment that is in line with it: the pair then has no moment."""
     place, end = outline.place, outline.following[segment]
     inverse = 1.0 / math.sqrt(nx * nx + ny * ny)
-    values[p.NORMAL_X], values[p.NORMAL_Y], values[p.ALONG] = nx * inverse, ny * inverse, 0.0
+    row.normal_x, row.normal_y, row.along = nx * inverse, ny * inverse, 0.0
     if outline.planar:
         across = nx * (place[vertex, 1] - place[segment, 1]) - ny * (place[vertex, 0] - place[segment, 0])
-        values[p.ALONG] = across / (
+        row.along = across / (
             nx * (place[end, 1] - place[segment, 1]) - ny * (place[end, 0] - place[segment, 0])
         )
 
@@ -58,7 +56,7 @@ def _twin(pairs: Pairs, vertex: int, on_vertex: int) -> int:
     """Where meshes match, each of two nodes finds the other. The first one's contact serves both."""
     contacts = pairs.contacts
     for twin in range(contacts.first[on_vertex], contacts.first[on_vertex + 1] if on_vertex < vertex else 0):
-        if contacts.ends[twin, p.ON_VERTEX] == vertex:
+        if contacts.rows[twin].on_vertex == vertex:
             return twin
     return -1
 
@@ -67,35 +65,33 @@ def _twin(pairs: Pairs, vertex: int, on_vertex: int) -> int:
 def _add(pairs: Pairs, vertex: int, segment: int, rule: int, slack: float, on_vertex: int) -> None:
     """Starts from the impulses that this contact had a step ago."""
     outline, contacts, previous = pairs.outline, pairs.contacts, pairs.previous
-    if contacts.count == len(contacts.ends):
+    if contacts.count == len(contacts.rows):
         pairs.out_of_room = 1
         return
-    ends, values = contacts.ends[contacts.count], contacts.values[contacts.count]
+    row = contacts.rows[contacts.count]
     contacts.count += 1
-    ends[p.NODE], ends[p.SEGMENT], ends[p.RULE], ends[p.ON_VERTEX] = (
+    row.node, row.segment, row.rule, row.on_vertex = (
         outline.node[vertex],
         segment,
         rule,
         on_vertex,
     )
-    ends[p.START], ends[p.END] = outline.node[segment], outline.node[outline.following[segment]]
-    _aim(outline, values, vertex, segment, outline.normal[segment, 0], outline.normal[segment, 1])
-    values[p.SLACK], values[p.PUSH], values[p.DRAG] = slack, 0.0, 0.0
+    row.start, row.end = outline.node[segment], outline.node[outline.following[segment]]
+    _aim(outline, row, vertex, segment, outline.normal[segment, 0], outline.normal[segment, 1])
+    row.slack, row.push, row.drag = slack, 0.0, 0.0
     for old in range(previous.first[vertex], previous.first[vertex + 1]):
-        was = previous.ends[old, p.SEGMENT]
+        was = previous.rows[old].segment
         alone = previous.first[vertex + 1] - previous.first[vertex] == 1
         if was == segment or (alone and on_vertex in (was, outline.following[was])):
-            values[p.PUSH] += previous.values[old, p.PUSH]
-            values[p.DRAG] += previous.values[old, p.DRAG]
+            row.push += previous.rows[old].push
+            row.drag += previous.rows[old].drag
 
 
 @inlined
 def _was_pressed(pairs: Pairs, vertex: int, piece: int) -> bool:
     previous, pressed = pairs.previous, False
     for old in range(previous.first[vertex], previous.first[vertex + 1]):
-        pressed |= (
-            previous.values[old, p.PUSH] > 0.0 and pairs.outline.piece[previous.ends[old, p.SEGMENT]] == piece
-        )
+        pressed |= previous.rows[old].push > 0.0 and pairs.outline.piece[previous.rows[old].segment] == piece
     return pressed
 
 
@@ -114,12 +110,12 @@ def _touch(pairs: Pairs, limits: Constraints, vertex: int, segment: int) -> None
     if beyond > _STRAIGHT * length + (2.0 * abs(gap) if concave else min(0.25 * abs(gap), _CORNER * length)):
         return
     rule = pairs.rule_between[pairs.kind[outline.piece[vertex]], pairs.kind[outline.piece[segment]]]
-    slack = gap if gap > limits.touching_gap and pairs.rules[rule, p.RESTITUTION] < 1.0 else 0.0
+    slack = gap if gap > limits.touching_gap and pairs.rules[rule].restitution < 1.0 else 0.0
     limits.deepest = max(limits.deepest, -gap)
     normal, place = outline.normal, outline.place
     smooth = normal[segment, 0] * normal[adjacent, 0] + normal[segment, 1] * normal[adjacent, 1] > _SMOOTH
     if not smooth or min(along, length - along) > _ON_VERTEX * length:
-        _add(pairs, vertex, segment, rule, slack, p.NO_VERTEX)
+        _add(pairs, vertex, segment, rule, slack, NO_VERTEX)
     else:
         on_vertex = segment if at_start else adjacent
         twin = _twin(pairs, vertex, on_vertex)
@@ -131,7 +127,7 @@ def _touch(pairs: Pairs, limits: Constraints, vertex: int, segment: int) -> None
         aside = nx * (place[vertex, 1] - place[on_vertex, 1]) - ny * (place[vertex, 0] - place[on_vertex, 0])
         dead_on = abs(aside) < _STRAIGHT * length
         if dead_on and twin < 0 and not pairs.out_of_room:
-            _aim(outline, pairs.contacts.values[pairs.contacts.count - 1], vertex, segment, nx, ny)
+            _aim(outline, pairs.contacts.rows[pairs.contacts.count - 1], vertex, segment, nx, ny)
         if dead_on or twin >= 0:
             return
 
@@ -140,10 +136,10 @@ def _touch(pairs: Pairs, limits: Constraints, vertex: int, segment: int) -> None
     if concave and min(along, length - along) < _NEAR_VERTEX * length and _faces(outline, vertex, adjacent):
         next_gap, _, next_beyond = locate(outline, outline.place, vertex, adjacent)
         if next_beyond < 2.0 * _NEAR_VERTEX * outline.length[adjacent]:
-            if pairs.rules[rule, p.RESTITUTION] < 1.0:
-                _add(pairs, vertex, adjacent, rule, max(0.0, next_gap - min(gap, 0.0)), p.NO_VERTEX)
+            if pairs.rules[rule].restitution < 1.0:
+                _add(pairs, vertex, adjacent, rule, max(0.0, next_gap - min(gap, 0.0)), NO_VERTEX)
             elif next_gap <= limits.touching_gap:
-                _add(pairs, vertex, adjacent, rule, 0.0, p.NO_VERTEX)
+                _add(pairs, vertex, adjacent, rule, 0.0, NO_VERTEX)
 
 
 @subroutine

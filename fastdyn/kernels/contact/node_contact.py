@@ -5,61 +5,71 @@ normal turned anticlockwise.
 """
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.structs import Floats1, Floats2
+from fastdyn.jit.records import Record, Table
 from fastdyn.kernels.contact.law import friction_impulse, normal_impulse
-
-# Columns of a touch. LEAST and SLIDE are the node's least normal velocity and the obstacle's tangential one.
-NORMAL_X, NORMAL_Y, CONCAVE_RADIUS, FRICTION, LEAST, SLIDE, SLIP_BEFORE, PUSH, DRAG, TOUCH_COLUMNS = range(10)
 
 _PARALLEL = 1e-9  # the sine below which two directions count as one
 _ROUND_OFF = 1e-13
 
 
-@inlined
-def _rate(touch: Floats1, vx: float, vy: float) -> float:
-    return touch[NORMAL_X] * vx + touch[NORMAL_Y] * vy
+class Touch(Record):
+    obstacle: int
+    normal_x: float
+    normal_y: float
+    concave_radius: float
+    friction: float
+    least: float  # normal velocity of the node
+    slide: float  # the obstacle's tangential velocity
+    slip_before: float
+    push: float
+    drag: float
 
 
 @inlined
-def slip(touch: Floats1, vx: float, vy: float) -> float:
-    return touch[NORMAL_X] * vy - touch[NORMAL_Y] * vx - touch[SLIDE]
+def _rate(touch: Touch, vx: float, vy: float) -> float:
+    return touch.normal_x * vx + touch.normal_y * vy
 
 
 @inlined
-def impulse_of(touch: Floats1, push: float, drag: float) -> tuple[float, float]:
-    return push * touch[NORMAL_X] - drag * touch[NORMAL_Y], push * touch[NORMAL_Y] + drag * touch[NORMAL_X]
+def slip(touch: Touch, vx: float, vy: float) -> float:
+    return touch.normal_x * vy - touch.normal_y * vx - touch.slide
 
 
 @inlined
-def _alone(touch: Floats1, vx: float, vy: float, grip: float) -> tuple[float, float]:
-    push = normal_impulse(_rate(touch, vx, vy), touch[LEAST], 1.0)
-    return push, friction_impulse(slip(touch, vx, vy), touch[SLIP_BEFORE], 1.0, grip * touch[FRICTION] * push)
+def impulse_of(touch: Touch, push: float, drag: float) -> tuple[float, float]:
+    return push * touch.normal_x - drag * touch.normal_y, push * touch.normal_y + drag * touch.normal_x
 
 
 @inlined
-def _violation(touches: Floats2, vx: float, vy: float) -> float:
+def _alone(touch: Touch, vx: float, vy: float, grip: float) -> tuple[float, float]:
+    push = normal_impulse(_rate(touch, vx, vy), touch.least, 1.0)
+    return push, friction_impulse(slip(touch, vx, vy), touch.slip_before, 1.0, grip * touch.friction * push)
+
+
+@inlined
+def _violation(touches: Table[Touch], vx: float, vy: float) -> float:
     worst = 0.0
     for index in range(len(touches)):
-        worst = max(worst, touches[index, LEAST] - _rate(touches[index], vx, vy))
+        worst = max(worst, touches[index].least - _rate(touches[index], vx, vy))
     return worst
 
 
 @inlined
-def _clear(touches: Floats2) -> None:
+def _clear(touches: Table[Touch]) -> None:
     for index in range(len(touches)):
-        touches[index, PUSH] = touches[index, DRAG] = 0.0
+        touches[index].push = touches[index].drag = 0.0
 
 
 @inlined
-def _drag_ratio(touch: Floats1, sliding: float, still: float, choice: int, grip: float) -> float:
+def _drag_ratio(touch: Touch, sliding: float, still: float, choice: int, grip: float) -> float:
     """Drag over push. Sliding fixes it; at rest the middle and both edges of Coulomb's cone are tried."""
     if abs(sliding) > still:
-        return -grip * touch[FRICTION] if sliding > 0.0 else grip * touch[FRICTION]
-    return grip * touch[FRICTION] * (0.0, 1.0, -1.0)[choice]
+        return -grip * touch.friction if sliding > 0.0 else grip * touch.friction
+    return grip * touch.friction * (0.0, 1.0, -1.0)[choice]
 
 
 @subroutine
-def _in_corner(touches: Floats2, vx: float, vy: float) -> None:
+def _in_corner(touches: Table[Touch], vx: float, vy: float) -> None:
     """In the plane at most two touches are needed: try each, then each pair.
 
     Where Coulomb's law has no solution friction is dropped, and where nothing is admissible (a node crushed
@@ -74,15 +84,15 @@ def _in_corner(touches: Floats2, vx: float, vy: float) -> None:
             miss = _violation(touches, vx + jx, vy + jy)
             if miss < best and best > still:
                 _clear(touches)
-                best, touches[i, PUSH], touches[i, DRAG] = miss, push, drag
+                best, touches[i].push, touches[i].drag = miss, push, drag
         for i in range(len(touches)):
             for k in range(i):
                 one, two = touches[i], touches[k]
-                sine = one[NORMAL_X] * two[NORMAL_Y] - one[NORMAL_Y] * two[NORMAL_X]
+                sine = one.normal_x * two.normal_y - one.normal_y * two.normal_x
                 if best <= still or abs(sine) < _PARALLEL:
                     continue
-                x = (one[LEAST] * two[NORMAL_Y] - two[LEAST] * one[NORMAL_Y]) / sine
-                y = (two[LEAST] * one[NORMAL_X] - one[LEAST] * two[NORMAL_X]) / sine
+                x = (one.least * two.normal_y - two.least * one.normal_y) / sine
+                y = (two.least * one.normal_x - one.least * two.normal_x) / sine
                 miss = _violation(touches, x, y)
                 for choice in range(9):
                     ratio_one = _drag_ratio(one, slip(one, x, y), still, choice % 3, grip)
@@ -93,12 +103,12 @@ def _in_corner(touches: Floats2, vx: float, vy: float) -> None:
                     push_two = ((y - vy) * ax - (x - vx) * ay) / spread
                     if abs(spread) > _PARALLEL and push_one >= 0.0 and push_two >= 0.0 and miss < best:
                         _clear(touches)
-                        best, one[PUSH], one[DRAG] = miss, push_one, ratio_one * push_one
-                        two[PUSH], two[DRAG] = push_two, ratio_two * push_two
+                        best, one.push, one.drag = miss, push_one, ratio_one * push_one
+                        two.push, two.drag = push_two, ratio_two * push_two
 
 
 @subroutine
-def _on_rail(touches: Floats2, vx: float, vy: float, rail_x: float, rail_y: float) -> None:
+def _on_rail(touches: Table[Touch], vx: float, vy: float, rail_x: float, rail_y: float) -> None:
     """A support leaves one direction free: the touch that asks most of it acts."""
     most = 0.0
     for index in range(len(touches)):
@@ -106,7 +116,7 @@ def _on_rail(touches: Floats2, vx: float, vy: float, rail_x: float, rail_y: floa
         along = _rate(touch, rail_x, rail_y)
         if abs(along) < _PARALLEL:
             continue
-        change = normal_impulse(_rate(touch, vx, vy), touch[LEAST], along * along) * along
+        change = normal_impulse(_rate(touch, vx, vy), touch.least, along * along) * along
         if abs(change) > most:
             sliding = slip(touch, vx + change * rail_x, vy + change * rail_y)
             ratio = _drag_ratio(touch, sliding, _ROUND_OFF * abs(change), 0, 1.0)
@@ -115,22 +125,24 @@ def _on_rail(touches: Floats2, vx: float, vy: float, rail_x: float, rail_y: floa
             if reach / along < _PARALLEL:  # self-locking: Coulomb's law has no solution
                 ratio, reach = 0.0, along
             _clear(touches)
-            most, touch[PUSH], touch[DRAG] = abs(change), change / reach, ratio * change / reach
+            most, touch.push, touch.drag = abs(change), change / reach, ratio * change / reach
 
 
 @inlined
-def solve_node(touches: Floats2, vx: float, vy: float, free_x: bool, free_y: bool) -> tuple[float, float]:
-    """Fill in PUSH and DRAG and return their sum. Held components come at their set velocity."""
+def solve_node(
+    touches: Table[Touch], vx: float, vy: float, free_x: bool, free_y: bool
+) -> tuple[float, float]:
+    """Fill in `push` and `drag` and return their sum. Held components come at their set velocity."""
     _clear(touches)
     if free_x and free_y:
         if len(touches) == 1:
-            touches[0, PUSH], touches[0, DRAG] = _alone(touches[0], vx, vy, 1.0)
+            touches[0].push, touches[0].drag = _alone(touches[0], vx, vy, 1.0)
         else:
             _in_corner(touches, vx, vy)
     elif free_x or free_y:
         _on_rail(touches, vx, vy, 1.0 if free_x else 0.0, 1.0 if free_y else 0.0)
     sum_x = sum_y = 0.0
     for index in range(len(touches)):
-        jx, jy = impulse_of(touches[index], touches[index, PUSH], touches[index, DRAG])
+        jx, jy = impulse_of(touches[index], touches[index].push, touches[index].drag)
         sum_x, sum_y = sum_x + jx, sum_y + jy
     return sum_x, sum_y

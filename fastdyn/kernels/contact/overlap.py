@@ -3,9 +3,18 @@
 import math
 
 from fastdyn.jit.compiling import compiled, inlined
-from fastdyn.jit.structs import Floats1, Floats2, Ints1
+from fastdyn.jit.records import Record, Table
+from fastdyn.jit.structs import Ints1
 from fastdyn.kernels.contact.broad_phase import locate, measure_segments
 from fastdyn.kernels.contact.storage import Outline
+
+
+class Box(Record):
+    left: float
+    bottom: float
+    right: float
+    top: float
+
 
 Overlap = tuple[float, int, int]  # the depth, and a vertex of each of the two pieces
 
@@ -49,13 +58,13 @@ def _crossing(outline: Outline, segment: int, first: int, stop: int) -> tuple[fl
 
 @inlined
 def _deeper(outline: Outline, worst: Overlap, vertex: int, found: tuple[float, int]) -> Overlap:
-    depth, segment = found
+    (depth, segment), (deepest, _, _) = found, worst
     allowed = ALLOWED * min(outline.length[vertex], outline.length[segment])
-    return (depth, vertex, segment) if depth > max(worst[0], allowed) else worst
+    return (depth, vertex, segment) if depth > max(deepest, allowed) else worst
 
 
 @inlined
-def _probe(outline: Outline, worst: Overlap, vertex: int, first: int, stop: int, box: Floats1) -> Overlap:
+def _probe(outline: Outline, worst: Overlap, vertex: int, first: int, stop: int, box: Box) -> Overlap:
     """Beside the vertex, a point just inside its segment is tried, which finds a body laid exactly on another."""
     start, end, normal = (
         outline.place[vertex],
@@ -65,24 +74,24 @@ def _probe(outline: Outline, worst: Overlap, vertex: int, first: int, stop: int,
     for share in (0.0, 0.5):
         x = start[0] + share * (end[0] - start[0] - outline.depth[vertex] * normal[0])
         y = start[1] + share * (end[1] - start[1] - outline.depth[vertex] * normal[1])
-        if box[0] <= x <= box[2] and box[1] <= y <= box[3]:
+        if box.left <= x <= box.right and box.bottom <= y <= box.top:
             worst = _deeper(outline, worst, vertex, _depth_in(outline, first, stop, x, y))
-    for axis in range(2):
-        if max(start[axis], end[axis]) < box[axis] or min(start[axis], end[axis]) > box[2 + axis]:
+    for axis, low, high in ((0, box.left, box.right), (1, box.bottom, box.top)):
+        if max(start[axis], end[axis]) < low or min(start[axis], end[axis]) > high:
             return worst
     return _deeper(outline, worst, vertex, _crossing(outline, vertex, first, stop))
 
 
 @compiled
-def deepest_overlap(outline: Outline, first: Ints1, boxes: Floats2) -> Overlap:
-    """`boxes` holds the pieces' least and greatest x and y, sorted by least x."""
+def deepest_overlap(outline: Outline, first: Ints1, boxes: Table[Box]) -> Overlap:
+    """`boxes` holds the pieces' bounds, sorted from left to right."""
     place, worst = outline.place, (0.0, 0, 0)
     measure_segments(outline, place)
     for one in range(len(boxes)):
         for other in range(one + 1, len(boxes)):
-            if boxes[other, 0] > boxes[one, 2]:
+            if boxes[other].left > boxes[one].right:
                 break
-            if boxes[other, 1] > boxes[one, 3] or boxes[other, 3] < boxes[one, 1]:
+            if boxes[other].bottom > boxes[one].top or boxes[other].top < boxes[one].bottom:
                 continue
             for guest, host in ((one, other), (other, one)):
                 for vertex in range(first[guest], first[guest + 1]):

@@ -1,20 +1,52 @@
 """The arrays of contact between bodies."""
 
-from fastdyn.jit.structs import Floats1, Floats2, Indices1, Indices2, Ints1, Ints2, Struct
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.records import Index, Record, Table
+from fastdyn.jit.structs import Floats1, Floats2, Indices1, Ints1, Ints2, Struct
+from fastdyn.kernels.contact.constraints import Constraints
+from fastdyn.kernels.storage.amplitudes import Amplitudes
+from fastdyn.kernels.storage.nodes import Surface
+from fastdyn.kernels.storage.step import Step
 
-# Columns of `Contacts.ends`: three surface nodes, the segment, the row of `Pairs.rules`, and the vertex
-# that the node sits on, or NO_VERTEX
-NODE, START, END, SEGMENT, RULE, ON_VERTEX, END_COLUMNS = range(7)
 NO_VERTEX = 2**32 - 1
 
-# Columns of `Contacts.values`. ALONG is 0 at the segment's start and 1 at its end. SLACK is the distance that the
-# node may still close. PUSH and DRAG are the normal and tangential impulses on the node.
-NORMAL_X, NORMAL_Y, ALONG, SLACK, PUSH, DRAG = range(6)
-LEAST, SLIP_BEFORE, NORMAL_COMPLIANCE, TANGENT_COMPLIANCE, CROSS_COMPLIANCE = range(6, 11)
-PUSH_CHANGE, DRAG_CHANGE, PUSH_TREND, DRAG_TREND, VALUE_COLUMNS = range(11, 16)
 
-# Columns of `Pairs.rules`
-FRICTION, RESTITUTION, RULE_COLUMNS = range(3)
+class Contact(Record):
+    """A node against the segment from `start` to `end`."""
+
+    node: Index
+    start: Index
+    end: Index
+    segment: Index
+    rule: Index
+    on_vertex: Index  # the vertex that the node sits on, or NO_VERTEX
+
+    normal_x: float
+    normal_y: float
+    along: float  # 0 at the segment's start and 1 at its end
+    slack: float  # the distance that the node may still close
+    push: float  # the normal impulse on the node
+    drag: float  # the tangential one
+
+    least: float
+    slip_before: float
+    normal_compliance: float
+    tangent_compliance: float
+    cross_compliance: float
+    push_change: float
+    drag_change: float
+    push_trend: float
+    drag_trend: float
+
+
+class Rule(Record):
+    friction: float
+    restitution: float
+
+
+class PairTotals(Record):
+    impulse: float  # since the last row
+    impulse_ahead: float  # the part of the last kick after its whole step
 
 
 class Outline(Struct):
@@ -52,8 +84,7 @@ class Neighbours(Struct):
 class Contacts(Struct):
     count: int = 0
     first: Indices1  # vertex i has the contacts first[i]:first[i + 1]
-    ends: Indices2
-    values: Floats2
+    rows: Table[Contact]
 
 
 class Islands(Struct):
@@ -69,12 +100,18 @@ class Islands(Struct):
 
 
 class Pairs(Struct):
+    surface: Surface
+    limits: Constraints
+    amplitudes: Amplitudes
+    step: Step
+
     outline: Outline
     neighbours: Neighbours
     contacts: Contacts
     previous: Contacts
     islands: Islands
-    rules: Floats2
+    rules: Table[Rule]
+    totals: Table[PairTotals]  # of the listed pairs, whose rules come first
     rule_between: Ints2  # by the kinds of the two pieces
     kind: Ints1
     polishes: int  # sweep on past the tolerance, since the energy step needs a smooth residual
@@ -103,3 +140,8 @@ class Pairs(Struct):
     most_iterations: int = 0
     unconverged: int = 0
     worst_error: float = 0.0
+
+
+@inlined
+def nodes_of(contact: Contact) -> tuple[int, int, int]:
+    return contact.node, contact.start, contact.end

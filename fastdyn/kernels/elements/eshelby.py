@@ -9,11 +9,12 @@ import numpy as np
 
 from fastdyn.jit.compiling import compiled, inlined
 from fastdyn.jit.structs import Floats1, Floats2, Floats3
+from fastdyn.kernels.elements.blocks import POINT_ENERGY, POINT_ROWS, POINT_STRESS
 from fastdyn.kernels.elements.numbering import Int32s
 from fastdyn.kernels.elements.quad import gauss_point
-from fastdyn.kernels.storage import solid as s
 
 _CORNER_XI, _CORNER_ETA = (-1.0, 1.0, 1.0, -1.0), (-1.0, -1.0, 1.0, 1.0)
+_VALUE, _D_DX, _D_DY = range(3)
 
 
 @inlined
@@ -31,15 +32,18 @@ def _shape_functions(points: Floats2, nodes: Int32s, count: int, point: int, sha
             )
         else:
             value, da, db = 1.0 / count, (-1.0, 1.0, 0.0)[corner], (2.0 - count, 0.0, 1.0)[corner]
-        shapes[corner, 0], shapes[corner, 1], shapes[corner, 2] = value, da, db
+        shapes[corner, _VALUE], shapes[corner, _D_DX], shapes[corner, _D_DY] = value, da, db
         x, y = points[nodes[corner], 0], points[nodes[corner], 1]
         ax, ay, bx, by = ax + da * x, ay + da * y, bx + db * x, by + db * y
     if count == 2:
         by = 1.0
     jacobian = ax * by - ay * bx
     for corner in range(count):
-        da, db = shapes[corner, 1], shapes[corner, 2]
-        shapes[corner, 1], shapes[corner, 2] = (da * by - db * ay) / jacobian, (db * ax - da * bx) / jacobian
+        da, db = shapes[corner, _D_DX], shapes[corner, _D_DY]
+        shapes[corner, _D_DX], shapes[corner, _D_DY] = (
+            (da * by - db * ay) / jacobian,
+            (db * ax - da * bx) / jacobian,
+        )
     return 0.5 * jacobian if count == 3 else jacobian
 
 
@@ -70,26 +74,27 @@ def add_configurational_forces(
                             value += motion[field, nodes[corner], axis] * shapes[corner, kind]
                         local[field, axis, kind] = value
             u, v, a = local[0], local[1], local[2]
-            at, slot = point * s.POINT_ROWS, slots[cell]
-            kinetic = 0.5 * density[cell] * (v[0, 0] ** 2 + v[1, 0] ** 2)
+            at, slot = point * POINT_ROWS, slots[cell]
+            kinetic = 0.5 * density[cell] * (v[0, _VALUE] ** 2 + v[1, _VALUE] ** 2)
             for i in range(1 if count == 2 else 2):
                 rate = (
-                    v[0, 1 + i] * v[0, 0]
-                    + v[1, 1 + i] * v[1, 0]
-                    + u[0, 1 + i] * a[0, 0]
-                    + u[1, 1 + i] * a[1, 0]
+                    v[0, _D_DX + i] * v[0, _VALUE]
+                    + v[1, _D_DX + i] * v[1, _VALUE]
+                    + u[0, _D_DX + i] * a[0, _VALUE]
+                    + u[1, _D_DX + i] * a[1, _VALUE]
                 )
                 for corner in range(count):
-                    forces[nodes[corner], i] += weight * shapes[corner, 0] * density[cell] * rate
+                    forces[nodes[corner], i] += weight * shapes[corner, _VALUE] * density[cell] * rate
                 for j in range(2):
-                    stress_x, stress_y = point_fields[at + j, slot], point_fields[at + 2 + j, slot]
-                    entry = -(u[0, 1 + i] * stress_x + u[1, 1 + i] * stress_y)
+                    stress_x = point_fields[at + POINT_STRESS + j, slot]
+                    stress_y = point_fields[at + POINT_STRESS + 2 + j, slot]
+                    entry = -(u[0, _D_DX + i] * stress_x + u[1, _D_DX + i] * stress_y)
                     if i == j:
-                        entry += point_fields[at + s.POINT_ENERGY, slot] - kinetic
+                        entry += point_fields[at + POINT_ENERGY, slot] - kinetic
                     stress = stress_y if i else stress_x
                     tensors[cell, i, j] += weight * (entry - stress)
                     for corner in range(count):
-                        forces[nodes[corner], i] -= weight * (entry - stress) * shapes[corner, 1 + j]
+                        forces[nodes[corner], i] -= weight * (entry - stress) * shapes[corner, _D_DX + j]
         for i in range(2):
             for j in range(2):
                 tensors[cell, i, j] /= size

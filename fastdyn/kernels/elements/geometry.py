@@ -2,10 +2,11 @@
 
 from fastdyn.jit.compiling import compiled, inlined
 from fastdyn.jit.lanes import WIDTH
-from fastdyn.jit.structs import Floats1, Floats2, Ints2
+from fastdyn.jit.records import Table
+from fastdyn.jit.structs import Floats1, Floats2
+from fastdyn.kernels.elements.blocks import Block
 from fastdyn.kernels.elements.numbering import Int32s
 from fastdyn.kernels.elements.quad import gauss_point
-from fastdyn.kernels.storage import solid as s
 
 Six = tuple[float, float, float, float, float, float]
 Four = tuple[float, float, float, float]
@@ -18,7 +19,7 @@ def _edge(points: Floats2, start: int, stop: int) -> tuple[float, float]:
 
 @inlined
 def _modes(points: Floats2, nodes: Int32s) -> Six:
-    """An element's geometry as `elements` defines it, padded with zeros."""
+    """An element's geometry as its kernel defines it, padded with zeros."""
     low_x, low_y = _edge(points, nodes[0], nodes[1])
     if nodes[2] < 0:
         return low_x, 1.0 / low_x, 0.0, 0.0, 0.0, 0.0
@@ -80,13 +81,12 @@ def lump(points: Floats2, cells: Int32s, density: Floats1, mass: Floats1, laplac
 
 
 @compiled
-def store_modes(points: Floats2, cells: Int32s, block_cells: Ints2, blocks: Ints2, geometry: Floats1) -> None:
+def store_modes(points: Floats2, cells: Int32s, blocks: Table[Block], geometry: Floats1) -> None:
     """Padding takes the geometry of its block's last element."""
-    for block in range(len(blocks)):
-        first, count, size = block_cells[block, 0], block_cells[block, 1], block_cells[block, 3]
-        for index in range(blocks[block, s.GROUPS] * WIDTH):
-            modes = _modes(points, cells[first + min(index, count - 1)])
+    for block in blocks:
+        for index in range(block.groups * WIDTH):
+            modes = _modes(points, cells[block.first_cell + min(index, block.cell_count - 1)])
             lane = index % WIDTH
-            at = blocks[block, s.GEOMETRY_AT] + (index - lane) * size + lane
-            for mode in range(size):
+            at = block.geometry_at + (index - lane) * block.geometry_size + lane
+            for mode in range(block.geometry_size):
                 geometry[at + mode * WIDTH] = modes[mode]

@@ -5,20 +5,15 @@ from numpy.typing import NDArray
 
 from fastdyn.jit.compiling import compiled, inlined
 from fastdyn.jit.lanes import WIDTH
-from fastdyn.jit.structs import Floats2, Indices1, Ints1, Ints2, Shorts1
-from fastdyn.kernels.storage import solid as s
+from fastdyn.jit.records import Table
+from fastdyn.jit.structs import Floats2, Indices1, Ints1, Shorts1
+from fastdyn.kernels.elements.blocks import Block
+from fastdyn.kernels.storage.spans import Span
+from fastdyn.kernels.storage.union_find import root_of
 
 Int32s = NDArray[np.int32]
 
 CURVE_BITS = 20  # for each axis
-
-
-@inlined
-def root_of(parent: NDArray[np.integer], node: int) -> int:
-    while parent[node] != node:
-        parent[node] = parent[parent[node]]
-        node = parent[node]
-    return node
 
 
 @compiled
@@ -79,9 +74,8 @@ def visit_patches(cells: Int32s, first_cell: Ints1, last_patch: Int32s, visits: 
 @compiled
 def connect(
     cells: Int32s,
-    block_cells: Ints2,
-    blocks: Ints2,
-    spans: Ints2,
+    blocks: Table[Block],
+    patches: Table[Span],
     slot: Int32s,
     local: Int32s,
     masters: Indices1,
@@ -91,26 +85,25 @@ def connect(
 
     `slot` comes with the border nodes' slots and -1 elsewhere, and `local` as -1.
     """
-    for patch in range(blocks[-1, s.SPAN] + 1):
-        row = spans[patch]
-        next_own, next_ghost = row[s.START], row[s.STOP]
-        for block in range(row[s.FIRST_BLOCK], row[s.BLOCK_STOP]):
-            first, count, corner_count = block_cells[block, 0], block_cells[block, 1], block_cells[block, 2]
-            for index in range(blocks[block, s.GROUPS] * WIDTH):
+    for patch in patches:
+        next_own, next_ghost = patch.start, patch.stop
+        for block in blocks[patch.first_block : patch.block_stop]:
+            first, count, corner_count = block.first_cell, block.cell_count, block.corner_count
+            for index in range(block.groups * WIDTH):
                 lane = index % WIDTH
-                at = blocks[block, s.CORNERS_AT] + (index - lane) * corner_count + lane
+                at = block.corners_at + (index - lane) * corner_count + lane
                 for corner in range(corner_count):
                     if index >= count:  # padding has all its corners on one node, and so no strain
-                        chain_end = local[cells[first + count - 1, 1]] - row[s.START]
+                        chain_end = local[cells[first + count - 1, 1]] - patch.start
                         corners[at + corner * WIDTH] = 2 * (chain_end if corner_count == 2 else lane)
                         continue
                     node = cells[first + index, corner]
-                    if local[node] < row[s.START]:
+                    if local[node] < patch.start:
                         if slot[node] < 0:
                             slot[node] = local[node] = next_own
                             next_own += 1
                         else:
-                            masters[row[s.FIRST_MASTER] + next_ghost - row[s.STOP]] = slot[node]
+                            masters[patch.first_master + next_ghost - patch.stop] = slot[node]
                             local[node] = next_ghost
                             next_ghost += 1
-                    corners[at + corner * WIDTH] = 2 * (local[node] - row[s.START])
+                    corners[at + corner * WIDTH] = 2 * (local[node] - patch.start)

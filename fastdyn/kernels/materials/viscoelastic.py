@@ -12,104 +12,151 @@ channel, the stress and then the q_i.
 """
 
 from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.lanes import WIDTH, Lanes, load, prefetch, spread, sqrt, store
-from fastdyn.jit.structs import Floats2
-from fastdyn.kernels.elements.quad import Several
-from fastdyn.kernels.materials.neo_hookean import Law, first_piola, green_strain, saint_venant_stiffening
-from fastdyn.kernels.storage import solid as s
-from fastdyn.kernels.storage.solid import Solid
+from fastdyn.jit.lanes import Lanes, spread, sqrt
+from fastdyn.jit.records import Record, Table
+from fastdyn.jit.structs import Floats1, Floats2, Ints1
+from fastdyn.kernels.materials.interface import Law, Point, Response, Variable, remember, remembered
+from fastdyn.kernels.materials.linear import Moduli
+from fastdyn.kernels.materials.saint_venant import stiffening
+from fastdyn.kernels.materials.tensors import Tensor, first_piola, green_strain
 
-# The law's results, then the energy density dissipated over the step
-Response = tuple[Several, Lanes, Lanes, Lanes, Lanes]
-# Running totals over channels: stored energy, dissipation, lateral strain
-Totals = tuple[Lanes, Lanes, Lanes]
-# `Law.first_spring`, the material's rows of `Solid.springs`, and where the point's memory starts
-Point = tuple[tuple[int, ...], Floats2, int]
 
-_AHEAD = 512  # values: far enough that they arrive in time
+class Spring(Record):
+    compliance: float
+    storage: float  # energy over stress squared
+    lateral: float  # lateral strain over stress
+    time: float
+
+    # Crank-Nicolson's coefficients for this step. The instantaneous spring's gain is its channel's stiffness.
+    gain: float
+    loss: float
+
+
+class Chains(Moduli):
+    """The instantaneous moduli, and for each channel the instantaneous spring and the branches that it feels."""
+
+    springs: Table[Spring]
+    first_spring: Ints1
+
+
+class _Sums(NamedTuple):
+    energy: Lanes
+    dissipation: Lanes
+    lateral_strain: Lanes
 
 
 @inlined
-def _channel(solid: Solid, point: Point, channel: int, strain: Lanes, totals: Totals) -> tuple[Lanes, Totals]:
+def _tune(chains: Chains, step: float) -> None:
+    springs, first_spring = chains.springs, chains.first_spring
+    for channel in range(len(first_spring) - 1):
+        compliance = springs[first_spring[channel]].compliance
+        for spring in springs[first_spring[channel] + 1 : first_spring[channel + 1]]:
+            spring.gain = step / (2.0 * spring.time + step)
+            spring.loss = spring.storage * spring.gain * 2.0 * spring.time / (2.0 * spring.time + step)
+            compliance += spring.gain * spring.compliance
+        springs[first_spring[channel]].gain = 1.0 / compliance
+
+
+@inlined
+def _channel(chains: Chains, point: Point, channel: int, strain: Lanes, sums: _Sums) -> tuple[Lanes, _Sums]:
     """Advance one channel of a point, and return its stress."""
-    first_spring, springs, at = point
-    memory, wanted = solid.memory, solid.wanted
-    first, stop = first_spring[channel], first_spring[channel + 1]
-    source, target = solid.source * memory.shape[1] + at, solid.target * memory.shape[1] + at
-    energy, dissipation, lateral = totals
-
-    def of(spring, column):  # type: ignore[no-untyped-def]
-        return springs.flat[spring * s.SPRING_COLUMNS + column]  # flat, so that the offset is a constant
-
-    if wanted & (s.FIELDS | s.AT_POINTS):
-        stress = load(memory, target + first * WIDTH)
-    else:
-        before = load(memory, source + first * WIDTH)
-        prefetch(memory, source + first * WIDTH + _AHEAD)
-        for spring in range(first + 1, stop):
-            q = load(memory, source + spring * WIDTH)
-            prefetch(memory, source + spring * WIDTH + _AHEAD)
-            strain -= of(spring, s.COMPLIANCE) * (q + of(spring, s.GAIN) * (before - 2.0 * q))
-        stress = of(first, s.GAIN) * strain
-        store(memory, target + first * WIDTH, stress)
-        for spring in range(first + 1, stop):
-            q = load(memory, source + spring * WIDTH)
+    springs, first, stop = chains.springs, point.law.counts[channel], point.law.counts[channel + 1]
+    energy, dissipation, lateral = sums
+    stress = before = remembered(point, first)
+    if point.advances:
+        for index in range(first + 1, stop):
+            q = remembered(point, index)
+            strain -= springs[index].compliance * (q + springs[index].gain * (before - 2.0 * q))
+        stress = springs[first].gain * strain
+    for index in range(first, stop):
+        spring, q = springs[index], stress if index == first else remembered(point, index)
+        if point.advances and index > first:
             lag = (before + stress) - 2.0 * q
-            dissipation += of(spring, s.LOSS) * lag * lag
-            store(memory, target + spring * WIDTH, q + of(spring, s.GAIN) * lag)
-    if wanted & (s.ENERGY | s.FIELDS):
-        for spring in range(first, stop):
-            q = load(memory, target + spring * WIDTH)
-            energy += of(spring, s.STORAGE) * q * q
-            lateral += of(spring, s.LATERAL) * q
-    return stress, (energy, dissipation, lateral)
+            dissipation += spring.loss * lag * lag
+            q += spring.gain * lag
+        remember(point, index, q)
+        if point.wants_energy or point.wants_lateral:
+            energy += spring.storage * q * q
+            lateral += spring.lateral * q
+    return stress, _Sums(energy, dissipation, lateral)
 
 
 @inlined
-def _in_plane(solid: Solid, point: Point, strain: Several) -> tuple[Lanes, Lanes, Totals]:
+def _in_plane(chains: Chains, point: Point, difference: Lanes, shear: Lanes) -> tuple[Lanes, Lanes, _Sums]:
     zero = spread(0.0)
-    normal, totals = _channel(solid, point, 0, 0.5 * (strain[0] - strain[1]), (zero, zero, zero))
-    shear, totals = _channel(solid, point, 1, 0.5 * strain[2], totals)
-    return normal, shear, totals
+    normal, sums = _channel(chains, point, 0, 0.5 * difference, _Sums(zero, zero, zero))
+    shear, sums = _channel(chains, point, 1, 0.5 * shear, sums)
+    return normal, shear, sums
 
 
 @inlined
-def _respond(solid: Solid, stress: Several, zz: Lanes, totals: Totals) -> Response:
-    lateral = sqrt(1.0 + 2.0 * totals[2]) if solid.wanted & s.FIELDS else spread(1.0)
-    return stress, totals[0], zz, lateral, totals[1]
+def _response(point: Point, stress: Tensor, zz: Lanes, sums: _Sums) -> Response:
+    lateral = sqrt(1.0 + 2.0 * sums.lateral_strain) if point.wants_lateral else spread(1.0)
+    return Response(stress, zz, lateral, sums.energy, sums.dissipation)
 
 
 @inlined
-def _plane_strain(h: Several, solid: Solid, point: Point) -> Response:
-    strain = green_strain(h)
-    normal, shear, totals = _in_plane(solid, point, strain)
-    third = (1.0 / 3.0) * (strain[0] + strain[1])
-    mean, totals = _channel(solid, point, 2, third, totals)
-    deviator, totals = _channel(solid, point, 3, -third, totals)
+def _plane_strain(h: Tensor, chains: Chains, point: Point) -> Response:
+    xx, yy, shear = green_strain(h)
+    normal, shear, sums = _in_plane(chains, point, xx - yy, shear)
+    third = (1.0 / 3.0) * (xx + yy)
+    mean, sums = _channel(chains, point, 2, third, sums)
+    deviator, sums = _channel(chains, point, 3, -third, sums)
     plane = mean - 0.5 * deviator
-    return _respond(solid, first_piola(h, plane + normal, plane - normal, shear), mean + deviator, totals)
+    return _response(point, first_piola(h, plane + normal, plane - normal, shear), mean + deviator, sums)
 
 
 @inlined
-def _plane_stress(h: Several, solid: Solid, point: Point) -> Response:
-    strain = green_strain(h)
-    normal, shear, totals = _in_plane(solid, point, strain)
-    mean, totals = _channel(solid, point, 2, strain[0] + strain[1], totals)
+def _plane_stress(h: Tensor, chains: Chains, point: Point) -> Response:
+    xx, yy, shear = green_strain(h)
+    normal, shear, sums = _in_plane(chains, point, xx - yy, shear)
+    mean, sums = _channel(chains, point, 2, xx + yy, sums)
     plane = 1.5 * mean
-    return _respond(solid, first_piola(h, plane + normal, plane - normal, shear), spread(0.0), totals)
+    return _response(point, first_piola(h, plane + normal, plane - normal, shear), spread(0.0), sums)
 
 
 @inlined
-def _bar(h: Several, solid: Solid, point: Point) -> Response:
+def _bar(h: Tensor, chains: Chains, point: Point) -> Response:
     zero = spread(0.0)
-    stress, totals = _channel(solid, point, 0, h[0] + 0.5 * h[0] * h[0], (zero, zero, zero))
-    return _respond(solid, (stress + h[0] * stress, zero, zero, zero), zero, totals)
+    stress, sums = _channel(chains, point, 0, h.xx + 0.5 * h.xx * h.xx, _Sums(zero, zero, zero))
+    return _response(point, Tensor(stress + h.xx * stress, zero, zero, zero), zero, sums)
 
 
-def viscoelastic_law(analysis: str, springs: list[int]) -> Law:
-    """The law for this many springs in each channel. With the counts compiled in, its loops unroll."""
-    stress = {"plane_strain": _plane_strain, "plane_stress": _plane_stress, "bar": _bar}[analysis]
-    name = "_".join(["viscoelastic", *map(str, springs)])
-    return Law(name, stress, saint_venant_stiffening, first_spring=(0, *accumulate(springs)))
+class _Channel(NamedTuple):
+    work: float  # over stress times strain
+    # As multiples of the spherical and the deviatoric compliance
+    compliance: tuple[float, float]
+    lateral: tuple[float, float] = (0.0, 0.0)
+
+
+_SHEAR = _Channel(2.0, (0.0, 1.0))
+_CHANNELS = {
+    "plane_strain": [_SHEAR, _SHEAR, _Channel(3.0, (1.0, 0.0)), _Channel(1.5, (0.0, 1.0))],
+    "plane_stress": [_SHEAR, _SHEAR, _Channel(1.5, (2.0, 1.0), (1.0, -1.0))],
+    "bar": [_Channel(1.0, (1 / 3, 2 / 3), (1 / 3, -1 / 3))],
+}
+_RESPOND = {"plane_strain": _plane_strain, "plane_stress": _plane_stress, "bar": _bar}
+
+
+def _springs(channel: _Channel, compliances: Floats2, times: Floats1) -> Table[Spring]:
+    own = compliances @ channel.compliance
+    lateral, storage = compliances @ channel.lateral, 0.5 * channel.work * own
+    return Spring.table(len(times), compliance=own, storage=storage, lateral=lateral, time=times)[own > 0.0]
+
+
+def kelvin_voigt(
+    analysis: str, moduli: dict[str, float], compliances: Floats2, times: Floats1
+) -> tuple[Law, Chains]:
+    """`compliances` holds the spherical and the deviatoric one: at an instant, and then of each branch."""
+    channels = [_springs(each, compliances, np.array([np.inf, *times])) for each in _CHANNELS[analysis]]
+    first_spring = (0, *accumulate(map(len, channels)))
+    state = tuple(Variable(f"spring_stress_{index}") for index in range(first_spring[-1]))
+    return (
+        Law(Chains, _RESPOND[analysis], stiffening, state, _tune, counts=first_spring),
+        Chains(**moduli, springs=Spring.joined(*channels), first_spring=np.array(first_spring, np.int64)),
+    )

@@ -2,22 +2,23 @@
 
 from fastdyn.jit.compiling import compiled
 from fastdyn.jit.tasks import call
-from fastdyn.kernels.stepping.motion import free_surface_velocity, move
-from fastdyn.kernels.storage import solid as s
-from fastdyn.kernels.storage.solid import Solid
+from fastdyn.kernels.elements.blocks import Elements
+from fastdyn.kernels.stepping.free_velocity import free_surface_velocity
+from fastdyn.kernels.stepping.passes import move
+from fastdyn.kernels.stepping.solid import Solid
 
 
 @compiled
 def compute_forces(solid: Solid, wanted: int) -> None:
     """The forces of the present displacement, by a step of length zero. Only before the run."""
-    solid.step_before = solid.step = 0.0
-    solid.wanted = wanted
-    free_surface_velocity(solid)
+    solid.step.before = solid.step.length = 0.0
+    solid.step.wanted = wanted
+    free_surface_velocity(solid.surface, solid.step)
     move(solid)
 
 
 @compiled
-def compute_fields(solid: Solid, wanted: int) -> None:
-    solid.wanted = wanted
-    for block in range(len(solid.blocks)):
-        call(solid.blocks[block, s.KERNEL], solid, block)
+def compute_fields(elements: Elements, wanted: int) -> None:
+    elements.step.wanted = wanted
+    for block in range(len(elements.blocks)):
+        call(elements.blocks[block].kernel, elements, block)

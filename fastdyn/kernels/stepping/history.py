@@ -1,39 +1,54 @@
 """Rows of the history, at whole steps.
 
 The velocity at a whole step lies between those of its two half steps, so a row is opened before the kick
-and closed after it.
+and closed after it. The records here give the columns their names and their order.
 """
 
-from fastdyn.jit.compiling import subroutine
-from fastdyn.jit.structs import Floats2, Ints1, Struct
-from fastdyn.kernels.contact import constraints as c
-from fastdyn.kernels.contact.constraints import Constraints
+from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.records import Record, Table, clear
+from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct
+from fastdyn.kernels.contact.constraints import ObstacleTotals
+from fastdyn.kernels.contact.storage import PairTotals
 from fastdyn.kernels.stepping.ledger import Ledger, residual
-from fastdyn.kernels.stepping.motion import share_before
-from fastdyn.kernels.storage import solid as s
-from fastdyn.kernels.storage.solid import Solid
+from fastdyn.kernels.storage.nodes import Surface
+from fastdyn.kernels.storage.spans import Span
+from fastdyn.kernels.storage.step import Step, share_before
+from fastdyn.kernels.storage.sums import Totals
 
-# A row is these columns, then those of each obstacle, each listed pair, each listed body and each probe
-LEADING_COLUMNS = (
-    "time",
-    "step_size",
-    "kinetic_energy",
-    "strain_energy",
-    "external_work",
-    "contact_work",
-    "dissipation",
-    "energy_residual",
-    "momentum_x",
-    "momentum_y",
-    "angular_momentum",
-)
-OBSTACLE_COLUMNS = ("force", "work")
-PAIR_COLUMNS = ("force",)
-BODY_COLUMNS = ("momentum_x", "momentum_y")
-PROBE_COLUMNS = ("ux", "uy", "vx", "vy")
 
-# Columns of `pair_impulses`: since the last row, and the part of the last kick after its whole step
-IMPULSE, AHEAD = range(2)
+class LeadingColumns(Record):
+    time: float
+    step_size: float
+    kinetic_energy: float
+    strain_energy: float
+    external_work: float
+    contact_work: float
+    dissipation: float
+    energy_residual: float
+    momentum_x: float
+    momentum_y: float
+    angular_momentum: float
+
+
+class ObstacleColumns(Record):
+    force: float
+    work: float
+
+
+class PairColumns(Record):
+    force: float
+
+
+class BodyColumns(Record):
+    momentum_x: float
+    momentum_y: float
+
+
+class ProbeColumns(Record):
+    ux: float
+    uy: float
+    vx: float
+    vy: float
 
 
 class History(Struct):
@@ -43,73 +58,79 @@ class History(Struct):
     end: float
     next_time: float = 0.0
     last_time: float = 0.0
-    pair_impulses: Floats2
     body_of_piece: Ints1  # among the bodies that have columns, or -1
-    probes: Ints1  # surface nodes
+    probed_nodes: Ints1  # on the surface
+
+    # The open row, and its parts in their order
+    row: Floats1
+    leading: LeadingColumns
+    obstacles: Table[ObstacleColumns]
+    pairs: Table[PairColumns]
+    bodies: Table[BodyColumns]
+    probes: Table[ProbeColumns]
 
 
 @subroutine
-def open_row(history: History, solid: Solid) -> None:
-    row = history.rows[history.filled]
-    at = len(row) - len(PROBE_COLUMNS) * len(history.probes)
-    for probe in history.probes:
-        node = solid.first_surface + probe
-        for axis in range(2):
-            row[at + axis] = solid.displacement[solid.source, node, axis]
-            row[at + 2 + axis] = solid.velocity[solid.source, node, axis]
-        at += len(PROBE_COLUMNS)
+def open_row(history: History, surface: Surface, time: float) -> None:
+    history.leading.time, nodes = time, surface.nodes
+    for index in range(len(history.probes)):
+        probe, node = history.probes[index], surface.first + history.probed_nodes[index]
+        probe.ux, probe.uy = (
+            nodes.displacement[nodes.source, node, 0],
+            nodes.displacement[nodes.source, node, 1],
+        )
+        probe.vx, probe.vy = nodes.velocity[nodes.source, node, 0], nodes.velocity[nodes.source, node, 1]
 
 
-@subroutine
-def close_row(history: History, solid: Solid, limits: Constraints, ledger: Ledger, time: float) -> None:
-    """Call after the touches are booked and before the ledger is."""
-    row, totals, share = history.rows[history.filled], ledger.totals, share_before(solid)
+@inlined
+def enter_ledger(row: LeadingColumns, ledger: Ledger, step: Step) -> None:
+    """Call before the step is booked."""
+    totals, share = ledger.totals, share_before(step)
     dead_work = ledger.dead_work - ledger.first_dead_work
-    leading = (
-        time,
-        solid.step,
-        totals[s.KINETIC],
-        ledger.strain_energy,
-        dead_work + ledger.driving_work + share * ledger.kick_driving_work,
-        ledger.contact_work + share * ledger.kick_contact_work,
-        ledger.dissipation,
-        residual(ledger),
-        totals[s.MOMENTUM_X],
-        totals[s.MOMENTUM_Y],
-        totals[s.ANGULAR_MOMENTUM],
-    )
-    at = len(leading)
-    for column in range(at):
-        row[column] = leading[column]
+    row.step_size, row.kinetic_energy, row.strain_energy = step.length, totals.kinetic, ledger.strain_energy
+    row.external_work = dead_work + ledger.driving_work + share * ledger.kick_driving_work
+    row.contact_work = ledger.contact_work + share * ledger.kick_contact_work
+    row.dissipation, row.energy_residual = ledger.dissipation, residual(ledger)
+    row.momentum_x, row.momentum_y = totals.momentum_x, totals.momentum_y
+    row.angular_momentum = totals.angular_momentum
 
-    for index in range(len(limits.obstacle_totals)):
-        obstacle = limits.obstacle_totals[index]
-        impulse = obstacle[c.IMPULSE] - obstacle[c.IMPULSE_AHEAD]
-        row[at] = impulse / (time - history.last_time) if time > 0.0 else 0.0
-        row[at + 1] = obstacle[c.WORK] - obstacle[c.WORK_AHEAD]
-        obstacle[c.IMPULSE] = obstacle[c.IMPULSE_AHEAD]
-        at += len(OBSTACLE_COLUMNS)
 
-    for index in range(len(history.pair_impulses)):
-        pair = history.pair_impulses[index]
-        row[at] = (pair[IMPULSE] - pair[AHEAD]) / (time - history.last_time) if time > 0.0 else 0.0
-        pair[IMPULSE] = pair[AHEAD]
-        at += len(PAIR_COLUMNS)
+@inlined
+def enter_forces(history: History, obstacles: Table[ObstacleTotals], pairs: Table[PairTotals]) -> None:
+    """Call after the impulses are booked. What falls after the whole step is kept for the next row."""
+    time = history.leading.time
+    for index in range(len(obstacles)):
+        totals, columns = obstacles[index], history.obstacles[index]
+        columns.force = (
+            (totals.impulse - totals.impulse_ahead) / (time - history.last_time) if time > 0.0 else 0.0
+        )
+        columns.work = totals.work - totals.work_ahead
+        totals.impulse = totals.impulse_ahead
+    for index in range(len(pairs)):
+        pair = pairs[index]
+        force = (pair.impulse - pair.impulse_ahead) / (time - history.last_time) if time > 0.0 else 0.0
+        history.pairs[index].force, pair.impulse = force, pair.impulse_ahead
 
-    first_probe = len(row) - len(PROBE_COLUMNS) * len(history.probes)
-    for column in range(at, first_probe):
-        row[column] = 0.0
-    for span in range(len(solid.spans)):
-        column = at + len(BODY_COLUMNS) * history.body_of_piece[solid.spans[span, s.PIECE]]
-        if column >= at:
-            row[column] += solid.sums[span, s.MOMENTUM_X]
-            row[column + 1] += solid.sums[span, s.MOMENTUM_Y]
 
-    at = first_probe
-    for probe in history.probes:
-        node = solid.first_surface + probe
-        for axis in range(2):
-            row[at + 2 + axis] += share * (solid.velocity[solid.target, node, axis] - row[at + 2 + axis])
-        at += len(PROBE_COLUMNS)
+@inlined
+def enter_bodies(history: History, spans: Table[Span], totals: Table[Totals]) -> None:
+    for body in history.bodies:
+        clear(body)
+    for span in range(len(spans)):
+        listed = history.body_of_piece[spans[span].piece]
+        if listed >= 0:
+            history.bodies[listed].momentum_x += totals[span].momentum_x
+            history.bodies[listed].momentum_y += totals[span].momentum_y
+
+
+@inlined
+def close_row(history: History, surface: Surface, step: Step) -> None:
+    nodes, share = surface.nodes, share_before(step)
+    for index in range(len(history.probes)):
+        probe, node = history.probes[index], surface.first + history.probed_nodes[index]
+        probe.vx += share * (nodes.velocity[nodes.target, node, 0] - probe.vx)
+        probe.vy += share * (nodes.velocity[nodes.target, node, 1] - probe.vy)
+    for column in range(len(history.row)):
+        history.rows[history.filled, column] = history.row[column]
     history.filled += 1
-    history.last_time = time
+    history.last_time = history.leading.time

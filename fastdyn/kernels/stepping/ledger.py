@@ -1,15 +1,19 @@
 """The energy ledger. Every term is summed from its own definition; the residual is what they leave open."""
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.structs import Floats1, Struct
+from fastdyn.jit.records import add_to, clear
+from fastdyn.jit.structs import Struct
 from fastdyn.jit.summation import compensated
-from fastdyn.kernels.storage import solid as s
-from fastdyn.kernels.storage.solid import Solid
+from fastdyn.kernels.storage.step import ENERGY, Step
+from fastdyn.kernels.storage.sums import Extremes, Sums, Totals
 
 
 class Ledger(Struct):
     correction: float = 0.25  # the weight of dU . dF: 0 gives the trapezoid energy
-    totals: Floats1  # the columns of `Solid.sums` over all spans, after the last pass
+
+    # Over all spans, after the last pass
+    extremes: Extremes
+    totals: Totals
 
     # At the whole step; current only if the last pass wanted ENERGY
     strain_energy: float = 0.0
@@ -39,36 +43,38 @@ class Ledger(Struct):
 
 
 @inlined
-def add_up(ledger: Ledger, solid: Solid) -> None:
+def add_up(ledger: Ledger, sums: Sums, step: Step) -> None:
     """Combine the spans' sums, in order."""
-    totals, sums = ledger.totals, solid.sums
     lowest, stiffening, gradient, dissipation = 1.0, 1.0, 0.0, 0.0
-    for patch in range(solid.patch_count):
-        lowest = min(lowest, sums[patch, s.SMALLEST_VOLUME_RATIO])
-        stiffening = max(stiffening, sums[patch, s.STIFFENING])
-        gradient = max(gradient, sums[patch, s.LINEAR_GRADIENT])
-        dissipation += sums[patch, s.DISSIPATION]
-    totals[s.SMALLEST_VOLUME_RATIO], totals[s.STIFFENING] = lowest, stiffening
-    totals[s.LINEAR_GRADIENT], totals[s.DISSIPATION] = gradient, dissipation
-    if solid.wanted & s.ENERGY:
-        for column in range(s.STRAIN_ENERGY, s.ANGULAR_MOMENTUM + 1):
-            value = 0.0
-            for span in range(len(sums)):
-                value += sums[span, column]
-            totals[column] = value
+    for patch in range(len(sums.extremes)):
+        lowest = min(lowest, sums.extremes[patch].smallest_volume_ratio)
+        stiffening = max(stiffening, sums.extremes[patch].stiffening)
+        gradient = max(gradient, sums.extremes[patch].linear_gradient)
+        dissipation += sums.totals[patch].dissipation
+    extremes, totals = ledger.extremes, ledger.totals
+    extremes.smallest_volume_ratio, extremes.stiffening, extremes.linear_gradient = (
+        lowest,
+        stiffening,
+        gradient,
+    )
+    if step.wanted & ENERGY:
+        clear(totals)
+        for of_span in sums.totals:
+            add_to(totals, of_span)
+    totals.dissipation = dissipation
 
 
 @inlined
-def strike_balance(ledger: Ledger, solid: Solid) -> None:
+def strike_balance(ledger: Ledger, step: Step) -> None:
     """The discrete energy at the half step under trial, less all the work done on it."""
     totals = ledger.totals
-    stored = 0.5 * (ledger.strain_energy + totals[s.STRAIN_ENERGY])
-    correction = ledger.correction * solid.step * (totals[s.POWER_AFTER] - totals[s.POWER_BEFORE])
+    stored = 0.5 * (ledger.strain_energy + totals.strain_energy)
+    correction = ledger.correction * step.length * (totals.power_after - totals.power_before)
     dead_work = 0.5 * (ledger.dead_work + ledger.next_dead_work)
     supplied = ledger.supplied + (ledger.kick_driving_work + ledger.kick_contact_work)
-    supplied -= 0.5 * totals[s.DISSIPATION]
-    ledger.balance = totals[s.HALF_STEP_KINETIC] + stored + correction - dead_work - supplied
-    if solid.step_before == 0.0:
+    supplied -= 0.5 * totals.dissipation
+    ledger.balance = totals.half_step_kinetic + stored + correction - dead_work - supplied
+    if step.before == 0.0:
         ledger.first_balance = ledger.balance
 
 
@@ -79,13 +85,13 @@ def residual(ledger: Ledger) -> float:
 
 @inlined
 def energy_scale(ledger: Ledger) -> float:
-    return max(ledger.energy_scale, ledger.totals[s.HALF_STEP_KINETIC] + ledger.totals[s.STRAIN_ENERGY])
+    return max(ledger.energy_scale, ledger.totals.half_step_kinetic + ledger.totals.strain_energy)
 
 
 @inlined
-def book_step(ledger: Ledger, solid: Solid) -> None:
+def book_step(ledger: Ledger, step: Step) -> None:
     driving, contact = ledger.kick_driving_work, ledger.kick_contact_work
-    lost = ledger.totals[s.DISSIPATION]
+    lost = ledger.totals.dissipation
     if driving != 0.0 or contact != 0.0 or lost != 0.0:
         ledger.dissipation, ledger.dissipation_remainder = compensated(
             ledger.dissipation, ledger.dissipation_remainder, lost
@@ -99,8 +105,8 @@ def book_step(ledger: Ledger, solid: Solid) -> None:
         ledger.supplied, ledger.supplied_remainder = compensated(
             ledger.supplied, ledger.supplied_remainder, driving + contact - lost
         )
-    if solid.wanted & s.ENERGY:
+    if step.wanted & ENERGY:
         ledger.energy_scale = energy_scale(ledger)
-        ledger.strain_energy, ledger.dead_work = ledger.totals[s.STRAIN_ENERGY], ledger.next_dead_work
-        ledger.gravity_work = ledger.totals[s.GRAVITY_WORK]
-        ledger.linear_gradient = max(ledger.linear_gradient, ledger.totals[s.LINEAR_GRADIENT])
+        ledger.strain_energy, ledger.dead_work = ledger.totals.strain_energy, ledger.next_dead_work
+        ledger.gravity_work = ledger.totals.gravity_work
+        ledger.linear_gradient = max(ledger.linear_gradient, ledger.extremes.linear_gradient)

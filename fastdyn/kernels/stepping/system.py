@@ -7,9 +7,9 @@ from fastdyn.kernels.stepping.clock import Clock
 from fastdyn.kernels.stepping.history import History
 from fastdyn.kernels.stepping.ledger import Ledger
 from fastdyn.kernels.stepping.loads import Loads
+from fastdyn.kernels.stepping.solid import Solid
 from fastdyn.kernels.stepping.step_control import StepControl
 from fastdyn.kernels.storage.amplitudes import Amplitudes
-from fastdyn.kernels.storage.solid import Solid
 
 
 class System(Struct):

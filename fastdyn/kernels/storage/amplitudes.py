@@ -6,14 +6,20 @@ Only their means over a step are used, so a pulse shorter than the step still gi
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct
+from fastdyn.jit.records import Record, Table
+from fastdyn.jit.structs import Floats1, Ints1, Struct
 
 CONSTANT = 0  # the amplitude that is always 1
 
 
+class Sample(Record):
+    time: float
+    value: float
+
+
 class Amplitudes(Struct):
     first_row: Ints1  # amplitude a has the rows first_row[a]:first_row[a + 1]; with none it is a sine
-    table: Floats2  # time, value
+    table: Table[Sample]
     angular_frequency: Floats1
     phase: Floats1
     over_step_before: Floats1
@@ -22,19 +28,19 @@ class Amplitudes(Struct):
 
 
 @inlined
-def _table_mean(table: Floats2, start: float, duration: float) -> float:
+def _table_mean(table: Table[Sample], start: float, duration: float) -> float:
     row, above = 0, len(table)  # becomes the first row after `start`
     while row < above:
         middle = (row + above) // 2
-        row, above = (middle + 1, above) if table[middle, 0] <= start else (row, middle)
+        row, above = (middle + 1, above) if table[middle].time <= start else (row, middle)
     integral = done = 0.0
     while done < duration:
-        until = min(duration, table[row, 0] - start) if row < len(table) else duration
+        until = min(duration, table[row].time - start) if row < len(table) else duration
         if until > done:
-            value = table[max(row - 1, 0), 1]
+            value = table[max(row - 1, 0)].value
             if 0 < row < len(table):
-                slope = (table[row, 1] - value) / (table[row, 0] - table[row - 1, 0])
-                value += slope * ((start - table[row - 1, 0]) + 0.5 * (done + until))
+                slope = (table[row].value - value) / (table[row].time - table[row - 1].time)
+                value += slope * ((start - table[row - 1].time) + 0.5 * (done + until))
             integral += value * (until - done)
             done = until
         row += 1
@@ -60,3 +66,9 @@ def evaluate(amplitudes: Amplitudes, time: float, step_before: float, step: floa
         )
         if step_before == 0.0:
             amplitudes.over_step_before[index] = amplitudes.over_step[index]
+
+
+@inlined
+def move_on(amplitudes: Amplitudes) -> None:
+    for index in range(amplitudes.over_step.size):
+        amplitudes.over_step_before[index] = amplitudes.over_step[index]

@@ -10,7 +10,7 @@ from pathlib import Path
 from fastdyn.errors import FastdynWarning, InputError
 from fastdyn.limits import MESH_FILE_BYTES
 from fastdyn.mesh import Mesh
-from fastdyn.mesh.blocks import mesh_from_blocks
+from fastdyn.mesh.mesh import mesh_from_blocks
 from fastdyn.readers.meshes.gmsh_2 import elements_2, nodes_2
 from fastdyn.readers.meshes.gmsh_4 import Format4
 from fastdyn.readers.meshes.gmsh_numbers import Kind, Numbers, damaged

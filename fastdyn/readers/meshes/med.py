@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from fastdyn.errors import InputError
 from fastdyn.mesh import Mesh
-from fastdyn.mesh.blocks import Block, Integers, mesh_from_blocks
+from fastdyn.mesh.blocks import Block, Integers
+from fastdyn.mesh.mesh import mesh_from_blocks
 from fastdyn.mesh.tags import family_groups
 from fastdyn.readers.meshes.hdf import open_hdf, read_dataset
 from fastdyn.readers.text import decode

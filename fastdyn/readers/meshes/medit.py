@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from fastdyn.errors import InputError
 from fastdyn.limits import MESH_FILE_BYTES, check_count
 from fastdyn.mesh import Mesh
-from fastdyn.mesh.blocks import SHAPES, Integers, mesh_from_blocks
+from fastdyn.mesh.blocks import SHAPES, Integers
+from fastdyn.mesh.mesh import mesh_from_blocks
 from fastdyn.readers.meshes.numbered_cells import Listed, blocks_in_file_order, node_finder, rows_by_tag
 from fastdyn.readers.text import decode, read_bytes
 

@@ -15,7 +15,8 @@ from fastdyn.errors import FastdynWarning, InputError
 from fastdyn.limits import check_count
 from fastdyn.mesh import Mesh
 from fastdyn.mesh.arrays import Floats
-from fastdyn.mesh.blocks import Integers, mesh_from_blocks
+from fastdyn.mesh.blocks import Integers
+from fastdyn.mesh.mesh import mesh_from_blocks
 from fastdyn.readers.meshes.nastran_cards import Deck, real
 from fastdyn.readers.meshes.nastran_systems import System, to_basic
 from fastdyn.readers.meshes.numbered_cells import Listed, blocks_in_file_order, node_finder

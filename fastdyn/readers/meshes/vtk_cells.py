@@ -8,7 +8,8 @@ import numpy as np
 
 from fastdyn.errors import FastdynWarning, InputError
 from fastdyn.mesh import Mesh
-from fastdyn.mesh.blocks import Block, mesh_from_blocks
+from fastdyn.mesh.blocks import Block
+from fastdyn.mesh.mesh import mesh_from_blocks
 from fastdyn.readers.meshes.vtk_groups import Labels, groups_from_labels
 from fastdyn.readers.meshes.vtk_numbers import Array, damaged
 

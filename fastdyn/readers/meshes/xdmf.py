@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fastdyn import limits
 from fastdyn.errors import InputError
 from fastdyn.mesh import Mesh
-from fastdyn.mesh.blocks import mesh_from_blocks
+from fastdyn.mesh.mesh import mesh_from_blocks
 from fastdyn.mesh.tags import add_array_groups
 from fastdyn.readers.meshes.xdmf_cells import Piece, read_topology
 from fastdyn.readers.meshes.xdmf_data import Data, setting

@@ -8,7 +8,8 @@ from fastdyn.errors import InputError
 from fastdyn.limits import check_count
 from fastdyn.mesh import Mesh
 from fastdyn.mesh.arrays import Floats
-from fastdyn.mesh.blocks import Block, mesh_from_blocks
+from fastdyn.mesh.blocks import Block
+from fastdyn.mesh.mesh import mesh_from_blocks
 from fastdyn.readers.meshes.abaqus.deck import Deck, Scope
 from fastdyn.readers.meshes.abaqus.elements import Elements
 from fastdyn.readers.meshes.abaqus.numbers import Labels

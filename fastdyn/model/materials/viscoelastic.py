@@ -1,13 +1,18 @@
-"""Isotropic materials, elastic and viscoelastic."""
+"""The linear viscoelastic material, from Kelvin-Voigt branches or from a Prony series."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Self
 
+import numpy as np
 from pydantic import field_validator, model_validator
 
+from fastdyn.model.materials.elastic import Isotropic
+from fastdyn.model.materials.prony import creep_spectrum
 from fastdyn.model.part import Part, problem
-from fastdyn.model.prony import creep_spectrum
-from fastdyn.model.values import AnyCase, NotNegative, Number, Positive
+from fastdyn.model.values import NotNegative, Number, Positive
+
+if TYPE_CHECKING:
+    from fastdyn.kernels.materials.interface import Section
 
 MAX_PRONY_TERMS = 200
 
@@ -44,28 +49,13 @@ class PronyTerm(Part):
         return self
 
 
-class Material(Part):
-    """An isotropic material. Only a bar may leave out `poisson`.
+class Viscoelastic(Isotropic):
+    """`young` and `poisson` are the instantaneous ones. It has either `branches` or `prony`."""
 
-    A viscoelastic one has instantaneous `young` and `poisson`, and either `branches` or `prony`.
-    """
+    NAME = "viscoelastic"
 
-    model: Annotated[
-        Literal["linear_elastic", "saint_venant_kirchhoff", "neo_hookean", "viscoelastic"], AnyCase
-    ]
-    young: Positive
-    poisson: Number | None = None
-    density: Positive
     branches: tuple[Branch, ...] = ()
     prony: tuple[PronyTerm, ...] = ()
-
-    @field_validator("poisson")
-    @classmethod
-    def _is_stable(cls, poisson: float | None) -> float | None:
-        if poisson is not None and not -1 < poisson < 0.5:
-            remedy = " For a nearly incompressible material use 0.45 to 0.49." if poisson > 0 else ""
-            raise ValueError(f"must be above -1 and below 0.5, not {poisson:g}.{remedy}")
-        return poisson
 
     @field_validator("prony")
     @classmethod
@@ -83,11 +73,9 @@ class Material(Part):
         return terms
 
     @model_validator(mode="after")
-    def _fits_its_model(self) -> Self:
+    def _has_one_form(self) -> Self:
         given = [key for key in ("branches", "prony") if getattr(self, key)]
-        if self.model != "viscoelastic" and given:
-            raise problem('this needs model = "viscoelastic". Change the model, or remove this.', given[0])
-        if self.model == "viscoelastic" and not given:
+        if not given:
             raise problem("a viscoelastic material requires this, or prony; add one of them.", "branches")
         if len(given) == 2:
             raise problem("branches and prony are two forms of one thing; give only one of them.", "prony")
@@ -101,17 +89,22 @@ class Material(Part):
             raise problem("a compliance or a time overflows. Choose other units.", given[0])
         return self
 
-    @property
-    def lame(self) -> tuple[float, float]:
-        """Lambda and mu of the three-dimensional material."""
-        nu = self.poisson or 0.0
-        return self.young * nu / ((1 + nu) * (1 - 2 * nu)), self.young / (2 * (1 + nu))
+    def check_in_plane(self, needed_by: str) -> None:
+        super().check_in_plane(needed_by)
+        for index, branch in enumerate(self.branches):
+            if branch.poisson is None:
+                raise problem(f"{needed_by} requires this; add it.", "branches", index, "poisson")
+
+    def section(self, analysis: str, thickness: float) -> "Section":
+        from fastdyn.kernels.materials.viscoelastic import kelvin_voigt
+
+        (lame, mu), (spherical, deviatoric, times) = self.lame, np.reshape(self.creep_branches(), (-1, 3)).T
+        springs = np.column_stack([[1 / (3 * lame + 2 * mu), *spherical], [1 / (2 * mu), *deviatoric]])
+        law, chains = kelvin_voigt(analysis, self.moduli(analysis, thickness), springs / thickness, times)
+        return self.section_of(law, chains, analysis, thickness)
 
     def creep_branches(self) -> list[tuple[float, float, float]]:
-        """Each Kelvin-Voigt branch's spherical compliance, deviatoric compliance and retardation time.
-
-        Either compliance may be zero. A Prony series is converted exactly; an elastic material has none.
-        """
+        """Either compliance may be zero. A Prony series is converted exactly."""
         nu = self.poisson or 0.0
         if not self.prony:
             return [
@@ -130,13 +123,3 @@ class Material(Part):
 def compliances(young: float, poisson: float) -> tuple[float, float]:
     """The spherical and the deviatoric eigenvalue of an isotropic compliance."""
     return (1 - 2 * poisson) / young, (1 + poisson) / young
-
-
-def require_poisson(material: Material, needed_by: str) -> None:
-    """Only a bar can do without Poisson's ratios."""
-    message = f"{needed_by} requires this; add it."
-    if material.poisson is None:
-        raise problem(message, "poisson")
-    for index, branch in enumerate(material.branches):
-        if branch.poisson is None:
-            raise problem(message, "branches", index, "poisson")

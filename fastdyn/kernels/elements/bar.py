@@ -1,0 +1,63 @@
+"""The two-node bar. Its geometry is its length and the inverse of that."""
+
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.lanes import (
+    WIDTH,
+    Lanes,
+    consecutive,
+    first_lane,
+    gather_xy,
+    load,
+    load_xy,
+    next_lanes,
+    previous_lanes,
+    scatter_xy,
+    spread,
+    store_xy,
+)
+from fastdyn.jit.structs import Floats1, Floats3, Shorts1
+from fastdyn.kernels.elements.interface import Element, Several
+from fastdyn.kernels.materials.tensors import Tensor
+
+
+@inlined
+def _gather(field: Floats3, first: int, corners: Shorts1, at: int) -> Several:
+    """A block of bars is a chain: each ends where the next begins."""
+    if consecutive(corners, at + WIDTH):
+        ends, _ = load_xy(field, first + (corners[at + WIDTH] >> 1))
+    else:
+        ends, _ = gather_xy(field, first, corners, at + WIDTH)
+    return (ends - previous_lanes(field.flat[2 * first + corners[at]], ends),)
+
+
+@inlined
+def _gradient(geometry: Floats1, at: int, modes: Several, point: int) -> tuple[Tensor, Lanes, Several]:
+    zero = spread(0.0)
+    return Tensor(modes[0] * load(geometry, at + WIDTH), zero, zero, zero), load(geometry, at), (zero,)
+
+
+@inlined
+def _add_stress(resultants: Several, stress: Tensor, tangents: Several, point: int) -> Several:
+    return stress.xx, resultants[1], resultants[2], resultants[3], resultants[4], resultants[5]
+
+
+@inlined
+def _scatter(force: Floats3, first: int, corners: Shorts1, at: int, resultants: Several) -> None:
+    force.flat[2 * first + corners[at]] += first_lane(resultants[0])
+    on_ends = next_lanes(resultants[0], 0.0) - resultants[0]
+    if consecutive(corners, at + WIDTH):
+        node = first + (corners[at + WIDTH] >> 1)
+        store_xy(force, node, load_xy(force, node)[0] + on_ends, spread(0.0))
+    else:
+        scatter_xy(force, first, corners, at + WIDTH, on_ends, spread(0.0))
+
+
+BAR = Element(
+    corners=2,
+    geometry_size=2,
+    points=1,
+    gather=_gather,
+    gradient=_gradient,
+    add_stress=_add_stress,
+    scatter=_scatter,
+)

@@ -1,0 +1,62 @@
+"""The cells as the force pass sees them.
+
+A *block* is a run of one patch's cells with one shape and one material. It is padded to whole *groups* of eight,
+and a cell's place among all groups is its *slot*.
+"""
+
+from fastdyn.jit.records import Record, Table
+from fastdyn.jit.structs import Floats1, Floats2, Shorts1, Struct
+from fastdyn.kernels.storage.nodes import Nodes
+from fastdyn.kernels.storage.step import Step
+from fastdyn.kernels.storage.sums import Sums
+
+# Rows of `Elements.fields` with FIELDS
+STRESS_XX, STRESS_YY, STRESS_ZZ, STRESS_XY, VOLUME_RATIO, FIELD_ROWS = range(6)
+
+# Its rows for each point with AT_POINTS: the first Piola-Kirchhoff stress (xx, xy, yx, yy) and the energy density
+POINT_STRESS, POINT_ENERGY, POINT_ROWS = 0, 4, 5
+
+
+class Block(Record):
+    kernel: int  # the address of its task
+    parameters: int  # the address of its material's struct
+    section: int
+    patch: int
+    first_node: int  # of its patch
+    nodes_ahead: int  # the first of the next patch's nodes that this block fetches
+    frequency_share: float  # the most that it can contribute to the highest frequency squared
+
+    first_cell: int
+    cell_count: int
+    groups: int
+
+    # For one cell
+    corner_count: int
+    geometry_size: int
+    state_size: int
+
+    # Offsets into the flat arrays
+    slot_at: int
+    corners_at: int
+    geometry_at: int
+    state_at: int
+
+
+class Preparation(Record):
+    """The addresses of a material's `Law.prepare` as a task, and of its struct."""
+
+    task: int
+    parameters: int
+
+
+class Elements(Struct):
+    blocks: Table[Block]
+    preparations: Table[Preparation]
+    corners: Shorts1  # counted from the patch's first node, and doubled
+    geometry: Floats1
+    state: Floats2  # what the materials remember, with as many copies as the nodes' state
+    fields: Floats2  # one column for each slot
+
+    nodes: Nodes
+    step: Step
+    sums: Sums

@@ -1,0 +1,65 @@
+"""What an element gives the force pass, eight cells at a time.
+
+A nodal field on an element is kept as its *modes*: its differences along the element's own axes and, for the
+quadrilateral, its hourglass part. The geometry is the modes of the reference position.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.lanes import (
+    WIDTH,
+    Lanes,
+    load,
+)
+from fastdyn.jit.static import Static
+from fastdyn.jit.structs import Floats1
+from fastdyn.kernels.materials.tensors import Tensor
+
+Several = tuple[Lanes, ...]
+
+
+@dataclass(frozen=True)
+class Element(Static):
+    """
+    gather(field, first, corners, at) -> modes
+    gradient(geometry, at, modes, point) -> gradient, volume, tangents
+    add_stress(resultants, stress, tangents, point) -> resultants, the six forces conjugate to the modes
+    scatter(force, first, corners, at, resultants)
+    """
+
+    corners: int
+    geometry_size: int
+    points: int
+    gather: Callable[..., Several]
+    gradient: Callable[..., tuple[Tensor, Lanes, Several]]
+    add_stress: Callable[..., Several]
+    scatter: Callable[..., None]
+
+
+@inlined
+def four(array: Floats1, at: int) -> Several:
+    return load(array, at), load(array, at + WIDTH), load(array, at + 2 * WIDTH), load(array, at + 3 * WIDTH)
+
+
+@inlined
+def in_space(along: Several, tangents: Several) -> tuple[Tensor, Lanes]:
+    """Turn derivatives along the element's axes into a gradient."""
+    ax, ay, bx, by = tangents
+    ux_a, uy_a, ux_b, uy_b = along
+    jacobian = ax * by - ay * bx
+    inverse = 1.0 / jacobian
+    return Tensor(
+        (ux_a * by - ux_b * ay) * inverse,
+        (ux_b * ax - ux_a * bx) * inverse,
+        (uy_a * by - uy_b * ay) * inverse,
+        (uy_b * ax - uy_a * bx) * inverse,
+    ), jacobian
+
+
+@inlined
+def on_axes(stress: Tensor, tangents: Several) -> Several:
+    ax, ay, bx, by = tangents
+    xx, xy, yx, yy = stress
+    return xx * by - xy * bx, yx * by - yy * bx, xy * ax - xx * ay, yy * ax - yx * ay

@@ -1,0 +1,43 @@
+"""An element and a material as tasks. Only the pairs that a case uses are compiled."""
+
+from functools import cache
+
+from fastdyn.jit.structs import struct_at
+from fastdyn.jit.tasks import address_of
+from fastdyn.kernels.elements.bar import BAR
+from fastdyn.kernels.elements.blocks import Elements
+from fastdyn.kernels.elements.forces import sweep_block
+from fastdyn.kernels.elements.interface import Element
+from fastdyn.kernels.elements.quad import QUAD
+from fastdyn.kernels.elements.triangle import TRIANGLE
+from fastdyn.kernels.materials.interface import Law
+from fastdyn.kernels.storage.step import AT_POINTS, ENERGY, FIELDS, Step
+
+BY_CORNERS = {element.corners: element for element in (BAR, TRIANGLE, QUAD)}
+
+
+@cache
+def force_task(element: Element, law: Law) -> int:
+    def forces(elements: Elements, index: int) -> None:
+        # A copy of the loop for each common case: a branch in it makes the vectors spill
+        block, wanted = elements.blocks[index], elements.step.wanted & (ENERGY | FIELDS | AT_POINTS)
+        if wanted == 0:
+            sweep_block(element, law, elements, block, 0)
+        elif wanted == ENERGY:
+            sweep_block(element, law, elements, block, ENERGY)
+        else:
+            sweep_block(element, law, elements, block, wanted)
+
+    forces.__qualname__ = (
+        f"forces_{element.label}_{law.label}"  # Numba names cache files and symbols after it
+    )
+    return address_of(forces, Elements)
+
+
+@cache
+def preparation_task(law: Law) -> int:
+    def prepare(step: Step, parameters: int) -> None:
+        law.prepare(struct_at(law.parameters, parameters), step.length)  # type: ignore[misc]
+
+    prepare.__qualname__ = f"prepare_{law.label}"
+    return address_of(prepare, Step)

@@ -1,0 +1,94 @@
+"""What a material gives the elements, and what it may ask of them.
+
+A material sees eight integration points at a time, and no mesh. Its moduli come multiplied by the body's thickness,
+so its stresses and energies are for a unit of area, or a unit of a bar's length.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.lanes import WIDTH, Lanes, load, prefetch, store
+from fastdyn.jit.static import Static
+from fastdyn.jit.structs import Floats2, Struct
+from fastdyn.kernels.materials.tensors import Tensor
+
+_AHEAD = 512  # values: far enough that they arrive in time
+
+
+class Variable(NamedTuple):
+    """A number that each integration point remembers."""
+
+    name: str
+    initial: float = 0.0
+    shown: bool = False  # whether frames hold its mean over each cell, under this name
+
+
+class Point(NamedTuple):
+    """All that an element tells a material beside the gradient."""
+
+    law: "Law"
+    step: float  # the time since the remembered state. It is 0 before the run, and when nothing advances
+    advances: bool  # false while a frame is read off the state
+    wants_energy: bool
+    wants_lateral: bool
+
+    # For `remembered` and `remember`
+    state: Floats2
+    source: int
+    target: int
+
+
+class Response(NamedTuple):
+    stress: Tensor  # first Piola-Kirchhoff
+    kirchhoff_zz: Lanes
+    lateral: Lanes  # the stretch across a sheet or a bar, if `wants_lateral`
+    energy: Lanes  # stored, if `wants_energy`
+    dissipation: Lanes  # over the step. Only a law with state can have any
+
+
+@dataclass(frozen=True)
+class Law(Static):
+    """One material model in one analysis. Each distinct law is compiled into its own element loop.
+
+    respond(gradient, parameters, point) -> Response, where the gradient is F - I
+    stiffening(distortion, volume_ratio, parameters) -> a bound on the tangent stiffness over that at rest
+    prepare(parameters, step), if given, runs once before each pass and may write to the parameters
+    """
+
+    parameters: type[Struct]
+    respond: Callable[[Tensor, Any, Point], Response]
+    stiffening: Callable[[float, float, Any], float]
+    state: tuple[Variable, ...] = ()  # checkpoints store it in this order
+    prepare: Callable[[Any, float], None] | None = None
+    counts: tuple[int, ...] = ()  # compiled in, so that the law's loops over them unroll
+    small_strain: bool = False  # never stiffens, and is wrong for large rotations
+
+    @property
+    def state_size(self) -> int:
+        return len(self.state)
+
+
+class Section(NamedTuple):
+    """A material in a body of some thickness."""
+
+    law: Law
+    parameters: Struct
+    thickness: float
+    density: float  # times the thickness
+    wave_bound: float  # the stiffest response to any gradient at rest, over the density
+
+
+@inlined
+def remembered(point: Point, variable: int) -> Lanes:
+    """A variable as the last accepted step left it. Read it before you `remember` its new value."""
+    return load(point.state, point.source + variable * WIDTH)
+
+
+@inlined
+def remember(point: Point, variable: int, value: Lanes) -> None:
+    """Call for every variable at every step. A trial step that is rejected leaves no trace."""
+    if point.advances:
+        prefetch(point.state, point.source + variable * WIDTH + _AHEAD)
+        store(point.state, point.target + variable * WIDTH, value)

@@ -1,0 +1,44 @@
+"""Hooke's law on the small strain."""
+
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.lanes import Lanes, only_if_wanted, spread
+from fastdyn.jit.structs import Struct
+from fastdyn.kernels.materials.interface import Law, Point, Response
+from fastdyn.kernels.materials.tensors import Tensor
+
+
+class Moduli(Struct):
+    """Lame's constants as the plane or the bar feels them."""
+
+    lame: float
+    mu: float
+    lame_zz: float  # the zz stress over the in-plane strain
+    thinning: float  # the lateral strain over the in-plane strain
+
+
+@inlined
+def hooke(
+    xx: Lanes, yy: Lanes, shear: Lanes, moduli: Moduli, point: Point
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The stresses xx, yy and xy, and the energy."""
+    mean = moduli.lame * (xx + yy)
+    sxx, syy, sxy = mean + 2.0 * moduli.mu * xx, mean + 2.0 * moduli.mu * yy, moduli.mu * shear
+    energy = spread(0.0)
+    if point.wants_energy:
+        only_if_wanted()
+        energy = 0.5 * (sxx * xx + syy * yy + sxy * shear)
+    return sxx, syy, sxy, energy
+
+
+@inlined
+def _respond(h: Tensor, moduli: Moduli, point: Point) -> Response:
+    xx, yy, xy, energy = hooke(h.xx, h.yy, h.xy + h.yx, moduli, point)
+    return Response(Tensor(xx, xy, xy, yy), moduli.lame_zz * (h.xx + h.yy), spread(1.0), energy, spread(0.0))
+
+
+@inlined
+def _never_stiffer(distortion: float, volume_ratio: float, moduli: Moduli) -> float:
+    return 1.0
+
+
+LINEAR = Law(Moduli, _respond, _never_stiffer, small_strain=True)

@@ -1,0 +1,57 @@
+"""One step, in the order of the equations in docs/method.md."""
+
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.tasks import call
+from fastdyn.kernels.contact.constraints import constrain, hold_again
+from fastdyn.kernels.stepping.free_velocity import free_surface_velocity
+from fastdyn.kernels.stepping.ledger import add_up, strike_balance
+from fastdyn.kernels.stepping.loads import apply_varying_loads, dead_load_work, varying_load_work
+from fastdyn.kernels.stepping.passes import move
+from fastdyn.kernels.stepping.scaling import scale_surface_velocity
+from fastdyn.kernels.stepping.system import System
+from fastdyn.kernels.storage.amplitudes import evaluate
+from fastdyn.kernels.storage.step import ENERGY, kick_duration
+
+
+@inlined
+def try_step(system: System) -> None:
+    """A step of the planned length, with its impulses and their work, none of it booked."""
+    solid, loads, limits, pairs, ledger = (
+        system.solid,
+        system.loads,
+        system.limits,
+        system.pairs,
+        system.ledger,
+    )
+    surface, step, amplitudes = solid.surface, solid.step, system.amplitudes
+    evaluate(amplitudes, system.clock.time, step.before, step.length)
+
+    # v_free = v_before + (tau1 + tau2)/2 M^-1 (F_ext - F_int(U)). Inner nodes get theirs as they move.
+    free_surface_velocity(surface, step)
+    if step.scaling != 0.0 and not step.scales_after_contact:
+        scale_surface_velocity(surface, step, solid.patches, solid.pieces)
+    if loads.varying_nodes.size:
+        apply_varying_loads(loads, surface, amplitudes.over_kick, kick_duration(step))
+
+    # r from H = L M^-1 L^T, and v = v_free + M^-1 L^T r: first where H couples nodes, then node by node
+    if pairs.solve_task:
+        call(pairs.solve_task, pairs, 0)
+    ledger.kick_contact_work, support_work = constrain(limits, surface, amplitudes, step)
+
+    # Each impulse j does the work j . (v_before + v)/2
+    if pairs.work_task:
+        call(pairs.work_task, pairs, 0)
+        ledger.kick_contact_work += pairs.work
+    ledger.kick_driving_work = varying_load_work(loads, surface) + support_work
+    if step.scaling != 0.0 and step.scales_after_contact:
+        scale_surface_velocity(surface, step, solid.patches, solid.pieces)
+        hold_again(limits, surface, amplitudes)
+
+    # U += tau2 v, and then F_int(U)
+    move(solid)
+
+    # E, and its residual
+    add_up(ledger, solid.sums, step)
+    if step.wanted & ENERGY:
+        ledger.next_dead_work = ledger.totals.gravity_work + dead_load_work(loads, surface)
+        strike_balance(ledger, step)

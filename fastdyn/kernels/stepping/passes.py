@@ -1,0 +1,76 @@
+"""The tasks that carry a step over the borders and the patches."""
+
+from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.tasks import call
+from fastdyn.jit.threads import for_each
+from fastdyn.kernels.stepping.motion import move_nodes, power_after
+from fastdyn.kernels.stepping.scaling import measure_free_motion
+from fastdyn.kernels.stepping.solid import Solid
+from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION
+
+
+@inlined
+def _move_span(solid: Solid, index: int, on_surface: bool) -> None:
+    span, sums = solid.patches.spans[index], solid.sums
+    if solid.step.wanted & RIGID_MOTION:
+        measure_free_motion(solid.surface, solid.step, span, sums.free_motion[index])
+    move_nodes(solid.surface, solid.step, solid.pieces, span, sums.totals[index], on_surface)
+
+
+def move_border(solid: Solid, index: int) -> None:
+    _move_span(solid, index, index >= solid.patches.first_surface_span)
+
+
+def step_patch(solid: Solid, index: int) -> None:
+    """Move a patch's nodes and compute its forces, in one visit to memory."""
+    _move_span(solid, index, False)
+    nodes, elements, patch, masters = (
+        solid.nodes,
+        solid.elements,
+        solid.patches.spans[index],
+        solid.patches.masters,
+    )
+    displacement, force = nodes.displacement[nodes.target], nodes.force[nodes.target]
+    to_master = patch.first_master - patch.stop
+    for ghost in range(patch.stop, patch.ghost_stop):
+        master = masters[to_master + ghost]
+        displacement[ghost, 0], displacement[ghost, 1] = displacement[master, 0], displacement[master, 1]
+        force[ghost, 0] = force[ghost, 1] = 0.0
+    extremes, totals = solid.sums.extremes[index], solid.sums.totals[index]
+    extremes.smallest_volume_ratio = extremes.stiffening = 1.0
+    extremes.linear_gradient = totals.strain_energy = totals.dissipation = 0.0
+    for block in range(patch.first_block, patch.block_stop):
+        call(elements.blocks[block].kernel, elements, block)
+    if solid.step.wanted & ENERGY:
+        totals.power_after = power_after(nodes, patch)
+
+
+def assemble_border(solid: Solid, index: int) -> None:
+    """Sum the shares of force that the ghosts collected."""
+    nodes, surface, patches, span = solid.nodes, solid.surface, solid.patches, solid.patches.spans[index]
+    force, first_ghost, ghosts = nodes.force[nodes.target], patches.first_ghost, patches.ghosts
+    first_border, first_surface, dead_load = patches.first_border, surface.first, surface.dead_load
+    for node in range(span.start, span.stop):
+        fx = fy = 0.0
+        if node >= first_surface:
+            fx = surface.dead_load_share * dead_load[node - first_surface, 0]
+            fy = surface.dead_load_share * dead_load[node - first_surface, 1]
+        for entry in range(first_ghost[node - first_border], first_ghost[node - first_border + 1]):
+            fx += force[ghosts[entry], 0]
+            fy += force[ghosts[entry], 1]
+        force[node, 0], force[node, 1] = fx, fy
+    if solid.step.wanted & ENERGY:
+        solid.sums.totals[index].power_after = power_after(nodes, span)
+
+
+@subroutine
+def move(solid: Solid) -> None:
+    """Take the state from `source` to `target`, given the surface's velocity, and compute the forces there."""
+    for preparation in solid.elements.preparations:
+        call(preparation.task, solid.step, preparation.parameters)
+    crew, patch_count, span_count = solid.crew, solid.patches.count, len(solid.patches.spans)
+    for_each(crew, solid.border_task, solid, patch_count, span_count)
+    for_each(crew, solid.patch_task, solid, 0, patch_count)
+    for_each(crew, solid.assembly_task, solid, patch_count, span_count)
+    if solid.exchange_task:
+        call(solid.exchange_task, solid, 0)

@@ -1,0 +1,62 @@
+"""The state of the nodes, and the surface on which loads, supports and contact act."""
+
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.structs import Floats1, Floats2, Floats3, Struct
+
+
+class Nodes(Struct):
+    position: Floats2
+    mass: Floats1
+    inverse_mass: Floats1
+    gravity_x: float = 0.0
+    gravity_y: float = 0.0
+
+    # The state has one copy, or two when a step may be rejected. A step leads from `source` to `target`.
+    displacement: Floats3  # at the whole step
+    velocity: Floats3  # at the half step before it
+    force: Floats3  # internal forces and constant tractions
+    source: int = 0
+    target: int = 0
+
+
+class Surface(Struct):
+    """The last of the nodes. Here, and in loads and contact, node numbers count from the first of them."""
+
+    nodes: Nodes
+    first: int
+    velocity: Floats2  # at the coming half step
+    dead_load: Floats2
+    dead_load_share: float = 1.0  # of several ranks, one applies it
+
+
+@inlined
+def place_of(surface: Surface, node: int) -> tuple[float, float]:
+    """Where a node is at the whole step."""
+    nodes, at = surface.nodes, surface.first + node
+    moved = nodes.displacement[nodes.source]
+    return nodes.position[at, 0] + moved[at, 0], nodes.position[at, 1] + moved[at, 1]
+
+
+@inlined
+def mass_of(surface: Surface, node: int) -> float:
+    return surface.nodes.mass[surface.first + node]
+
+
+@inlined
+def velocity_before(surface: Surface, node: int) -> tuple[float, float]:
+    velocity = surface.nodes.velocity[surface.nodes.source, surface.first + node]
+    return velocity[0], velocity[1]
+
+
+@inlined
+def work_of(surface: Surface, node: int, impulse_x: float, impulse_y: float) -> float:
+    """An impulse works on the mean of the velocities before and after the kick."""
+    before, after = velocity_before(surface, node), surface.velocity[node]
+    return 0.5 * (impulse_x * (before[0] + after[0]) + impulse_y * (before[1] + after[1]))
+
+
+@inlined
+def push(surface: Surface, node: int, impulse_x: float, impulse_y: float) -> None:
+    inverse_mass = surface.nodes.inverse_mass[surface.first + node]
+    surface.velocity[node, 0] += inverse_mass * impulse_x
+    surface.velocity[node, 1] += inverse_mass * impulse_y

@@ -1,0 +1,36 @@
+"""How the nodes are ordered.
+
+Elements are cut into *patches* that fit in cache. A node inside one patch is stored with it. Any other is a
+*border* node: it is stored once, after all patches, and each patch that uses it has a *ghost* copy, which
+receives its displacement and collects a share of its force. So no two threads write one address, and every
+sum has a fixed order. Border nodes are *seam* nodes, or *surface* nodes, on which contact, supports and
+loads act.
+
+A *span* is a run of nodes of one connected piece, padded to whole vectors with massless nodes. The patches'
+spans come first, then the seam's, then the surface's.
+"""
+
+from fastdyn.jit.records import Record, Table
+from fastdyn.jit.structs import Indices1, Struct
+
+
+class Span(Record):
+    start: int
+    stop: int
+    piece: int
+
+    # Only a patch has these. Its ghosts follow its own nodes.
+    ghost_stop: int
+    first_master: int
+    first_block: int
+    block_stop: int
+
+
+class Patches(Struct):
+    spans: Table[Span]
+    count: int
+    first_surface_span: int
+    first_border: int
+    masters: Indices1  # the border node of each ghost
+    first_ghost: Indices1  # border node b has ghosts[first_ghost[b]:first_ghost[b + 1]]
+    ghosts: Indices1

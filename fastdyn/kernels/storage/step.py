@@ -1,0 +1,27 @@
+"""The step under way."""
+
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.structs import Struct
+
+# Bits of `wanted`: what a pass computes beside the motion. The last two leave the state alone.
+ENERGY, WHOLE_STEP, RIGID_MOTION, FIELDS, AT_POINTS = 1, 2, 4, 8, 16
+
+
+class Step(Struct):
+    before: float = 0.0  # the length of the step just taken
+    length: float = 0.0
+    wanted: int = 0
+    scaling: float = 0.0
+    scales_after_contact: int = 0
+
+
+@inlined
+def kick_duration(step: Step) -> float:
+    """The force is weighted by the mean of the two steps. The first has none before it: a half step."""
+    return 0.5 * (step.before + step.length)
+
+
+@inlined
+def share_before(step: Step) -> float:
+    """The part of the kick that falls before the whole step."""
+    return step.before / (step.before + step.length)

@@ -1,0 +1,7 @@
+"""One class for each material model. Importing a class makes its name known to `Material`."""
+
+from fastdyn.model.materials.elastic import LinearElastic, NeoHookean, SaintVenantKirchhoff
+from fastdyn.model.materials.material import Material
+from fastdyn.model.materials.viscoelastic import Viscoelastic
+
+__all__ = ["LinearElastic", "Material", "NeoHookean", "SaintVenantKirchhoff", "Viscoelastic"]

@@ -1,0 +1,26 @@
+"""Nodal values, between the user's numbering and the kernels' slots."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdyn.solver.result import Indices
+
+
+def _as_items(values: NDArray[np.float64]) -> NDArray[np.inexact]:
+    """NumPy moves an (x, y) pair several times faster as one complex number than as a row."""
+    return values.view(np.complex128)[:, 0] if values.ndim == 2 else values
+
+
+def to_slots(values: NDArray[np.float64], slot: Indices, into: NDArray[np.float64]) -> NDArray[np.float64]:
+    placed = slot >= 0
+    if placed.all():
+        _as_items(into)[slot] = _as_items(values)
+    else:
+        _as_items(into)[slot[placed]] = _as_items(values)[placed]
+    return into
+
+
+def from_slots(values: NDArray[np.float64], slot: Indices) -> NDArray[np.float64]:
+    taken = values.take(slot, axis=0, mode="wrap")
+    taken[slot < 0] = 0.0
+    return taken

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+import reference_cases as cases
+from pytest import approx
+
+import fastdyn
+from fastdyn.model.materials import material
+from fastdyn.results.frame_files import read_frame_arrays
+from fastdyn.results.vtk import read_series
+
+VISCOSITY = 1e-3
+
+
+@pytest.fixture(autouse=True)
+def toy_model(monkeypatch):
+    """Known to `Material` only during these tests."""
+    monkeypatch.setattr(material, "_MODELS", dict(material._MODELS))
+    from toy_material import Toy
+
+    material._MODELS[Toy.NAME] = Toy
+
+
+def ringing(step, speed=0.01):
+    """The first free mode of a bar of unit length and wave speed, as a strip. A rubber block lies apart."""
+    strip = {
+        "mesh": cases.rectangle(1.0, 0.05, 40, 2),
+        "velocity": lambda x: np.outer(np.cos(np.pi * x[:, 0]), [speed, 0]),
+    }
+    block = {"mesh": cases.rectangle(1.0, 1.0, 3, 3), "translate": [0, 1]}
+    return fastdyn.Case(
+        analysis="plane_strain",
+        materials={
+            "toy": cases.material("toy", poisson=0.0, viscosity=VISCOSITY),
+            "rubber": cases.material("neo_hookean"),
+        },
+        bodies=[
+            {"name": "strip", "material": "toy", **strip},
+            {"name": "block", "material": "rubber", **block},
+        ],
+        time={"end": 20.0, "step": step, "courant": 0.5},
+        output={"frames": 4},
+    )
+
+
+@pytest.mark.parametrize("step", ["cfl", "energy"])
+def test_a_toy_material_damps_as_its_equation_says(step):
+    result = fastdyn.run(ringing(step))
+    history = result.history
+    energy = history["kinetic_energy"] + history["strain_energy"]
+    left = np.exp(-VISCOSITY * np.pi**2 * history["time"][-1])
+    assert energy[-1] / energy[0] == approx(left, rel=2e-3)
+    assert history["dissipation"][-1] / energy[0] == approx(1 - left, rel=1e-2)
+    # Rejected trials would warm it, if they left a trace
+    warmth = result.final.optional_fields["warmth"]
+    assert (warmth[:80].mean() - 20.0) * 0.05 == approx(history["dissipation"][-1], rel=1e-5)
+    assert (warmth[80:] == 0).all()
+
+
+def test_it_takes_the_energy_step_and_resumes_bit_for_bit(tmp_path):
+    case = ringing("energy", speed=0.05)
+
+    def stop(frame):
+        if frame.time > 9:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fastdyn.run(case, tmp_path, on_frame=stop)
+    resumed, whole = fastdyn.run(case, tmp_path, resume=True), fastdyn.run(case)
+    assert resumed.summary["resumed_at"] > 9
+    assert whole.summary["force_evaluations"] > 1.5 * whole.summary["steps"]
+    assert abs(whole.history["energy_residual"]).max() < 1e-12 * whole.summary["energy_scale"]
+    np.testing.assert_equal(resumed.history, whole.history)
+    *_, (_, last_frame) = read_series(tmp_path / "fields.pvd")
+    np.testing.assert_equal(
+        read_frame_arrays(last_frame, "warmth")[0].ravel(), whole.final.optional_fields["warmth"]
+    )
+
+
+def test_its_keys_are_checked_like_any_others():
+    with pytest.raises(fastdyn.InputError, match="viscosity: this is required"):
+        fastdyn.Material(**cases.material("toy"))
+    with pytest.raises(fastdyn.InputError, match='viscosity: this needs model = "toy"'):
+        fastdyn.Material(**cases.material("neo_hookean", viscosity=1.0))
