@@ -26,7 +26,7 @@ class Slowdown:
     track_nanoseconds_per_element_step.unit = "ns"
 
 
-class SetUp:
+class Preparing:
     def track_seconds(self):
         case, seconds = cases.landing(cases.square(700)), []
         for _ in range(8):
