@@ -1,5 +1,12 @@
 """The errors and the warning that fastdyn raises on purpose."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+
 
 class FastdynError(Exception):
     """A problem whose message names the cause and the remedy."""
@@ -15,3 +22,20 @@ class RunError(FastdynError, RuntimeError):
 
 class FastdynWarning(UserWarning):
     """The run goes on, but its result may not be what was meant."""
+
+
+def warn(message: str, stacklevel: int = 2) -> None:
+    for heard in _listeners.get():
+        heard.append(message)
+    warnings.warn(message, FastdynWarning, stacklevel=stacklevel + 1)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """The warnings given meanwhile, whether or not a filter shows them."""
+    heard: list[str] = []
+    token = _listeners.set((*_listeners.get(), heard))
+    try:
+        yield heard
+    finally:
+        _listeners.reset(token)

@@ -52,6 +52,18 @@ def all_cases():
         "two bodies with the energy step": pairs.several(
             discs, 0.9, contact=contact, rows=50, time={"step": "energy"}
         ),
+        "a press fit, a peg and a contradiction": pairs.several(
+            {"a": pairs.block((40, 20), (1, 0.5)), "b": pairs.block((31, 20), (1, 0.5), translate=[0, 0.49])},
+            0.5,
+            contact={"interference_time": 0.3},
+            supports=pairs.held("a", "bottom"),
+            obstacles=[
+                {"name": "peg", "shape": "circle", "center": [0.5, 1.0], "radius": 0.01},
+                cases.FLOOR | {"velocity": [0, 0.01]},
+            ],
+            rows=50,
+            frames=3,
+        ),
         "bar": cases.falling_bar(2100, 0.08, -10.0, 0.0, rows=50).replace(
             obstacles=[cases.WALL | {"point": [4.9]}]
         ),

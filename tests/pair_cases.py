@@ -21,6 +21,21 @@ def several(bodies, end, *, solid=RUBBER, analysis="plane_strain", time=None, ro
     )
 
 
+def block(cells, size=(1.0, 1.0), **keys):
+    return {"mesh": cases.rectangle(*size, *cells), **keys}
+
+
+def mapped(across, up, to_place):
+    """A grid on the unit square, with its groups, moved by a function of x and y."""
+    grid = cases.meshed(cases.rectangle(1, 1, across, up))
+    groups = {name: grid.nodes_of(name) for name in ("left", "right", "bottom", "top")}
+    return fastdyn.Mesh(np.column_stack(to_place(*grid.points.T)), grid.cells, node_groups=groups)
+
+
+def held(body, *groups, **keys):
+    return [{"body": body, "group": group, **keys} for group in groups]
+
+
 def carpenter(left, right, analysis):
     """Two equal steel bars that meet head on. A pair of numbers meshes a strip."""
     length, side, speed, gap = 0.254, 0.0254, 5.13588, 0.508e-3

@@ -1,11 +1,9 @@
 """Users' arrays, checked and brought to the one layout that a Mesh holds."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.errors import InputError, warn
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
@@ -54,7 +52,7 @@ def plane_points(given: NDArray[np.number], used: NDArray[np.bool_], dimension: 
             message = (
                 f"the mesh extends along {names}, which fastdyn calls {'x and y' if dimension == 2 else 'x'}."
             )
-            warnings.warn(message, FastdynWarning, stacklevel=3)
+            warn(message, stacklevel=3)
     plane = np.zeros((len(given), 2))
     for column, axis in enumerate(axes):
         plane[:, column] = given[:, axis]

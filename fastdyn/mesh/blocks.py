@@ -1,6 +1,5 @@
 """Blocks of like cells, which is how mesh files and meshio hold a mesh."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.errors import InputError, warn
 from fastdyn.mesh.arrays import chunks
 from fastdyn.mesh.geometry import collapse_to_triangles
 
@@ -50,7 +49,7 @@ def join_blocks(
         raise InputError("the mesh has no cells. Mesh the geometry before saving it (gmsh -2 part.geo).")
     if any(block.nodes.shape[1] > SHAPES[block.shape][1] for block in blocks):
         message = "the mesh has cells of a higher order; only their corner nodes are used."
-        warnings.warn(message, FastdynWarning, stacklevel=2)
+        warn(message)
 
     parts: dict[str, dict[str, list[ArrayLike]]] = defaultdict(lambda: defaultdict(list))
     for name, members in (node_groups or {}).items():

@@ -1,9 +1,9 @@
 """The whole case, and the checks that span its parts."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PrivateAttr, SerializeAsAny, ValidationInfo, field_validator, model_validator
 
 from fastdyn.errors import InputError
 from fastdyn.mesh import Mesh
@@ -41,6 +41,13 @@ class Case(Part):
     probes: list[Probe] = Field(default_factory=list)
     time: Time
     output: Output = Field(default_factory=Output)
+
+    _warnings: list[str] = PrivateAttr(default_factory=list)  # given while its files were read
+
+    def replace(self, **changes: Any) -> Self:
+        changed = super().replace(**changes)
+        changed._warnings = [] if "bodies" in changes else self._warnings
+        return changed
 
     @property
     def dimension(self) -> int:

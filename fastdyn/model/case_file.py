@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fastdyn.errors import InputError
+from fastdyn.errors import InputError, noting_warnings
 from fastdyn.mesh import Mesh
 from fastdyn.model import Case
 from fastdyn.model.part import CaseError, at_key
@@ -26,12 +26,15 @@ _ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#.*)|[\xa0\u2009\u202f\u3000]""
 def load_case(path: str | os.PathLike[str]) -> Case:
     """Read and check a case file, with the meshes and tables that it names."""
     path = Path(path)
-    keys = read_toml(path)
-    try:
-        _resolve_files(keys, path.parent)
-        return Case(**keys)
-    except CaseError as error:
-        raise CaseError(error.problems, str(path)) from None
+    with noting_warnings() as heard:
+        keys = read_toml(path)
+        try:
+            _resolve_files(keys, path.parent)
+            case = Case(**keys)
+        except CaseError as error:
+            raise CaseError(error.problems, str(path)) from None
+    case._warnings = heard
+    return case
 
 
 def read_toml(path: Path) -> dict[str, Any]:

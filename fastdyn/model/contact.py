@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from fastdyn.model.part import Part
-from fastdyn.model.values import Name, Number
+from fastdyn.model.values import Name, Number, Positive
 
 Friction = Annotated[Number, Field(ge=0)]
 Restitution = Annotated[Number, Field(ge=0, le=1)]
@@ -29,6 +29,7 @@ class Contact(Part):
 
     friction: Friction = 0.0
     restitution: Restitution = 0.0
-    self_contact: bool = False
+    self_contact: bool = True
+    interference_time: Positive | None = None
     enabled: bool = True
     pairs: list[Pair] = Field(default_factory=list)

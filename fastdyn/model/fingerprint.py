@@ -1,6 +1,7 @@
 """Digests of everything in a case that decides the motion, to tell whether a checkpoint belongs to it.
 
 Values at their defaults are left out, so a key added later does not change the digest of an old case.
+Where a default has changed, the first release's is the one left out.
 """
 
 import hashlib
@@ -12,7 +13,10 @@ import numpy as np
 from fastdyn.model.amplitude import Amplitude
 from fastdyn.model.body import Body
 from fastdyn.model.case import Case
+from fastdyn.model.contact import Contact
 from fastdyn.model.part import Part
+
+_FIRST_DEFAULTS: dict[type[Part], dict[str, Any]] = {Contact: {"self_contact": False}}
 
 
 def _pieces(value: Any) -> Iterator[bytes | memoryview]:
@@ -41,10 +45,12 @@ def _digest(value: Any) -> str:
 
 
 def _settings(part: Part, *left_out: str) -> dict[str, Any]:
+    first = _FIRST_DEFAULTS.get(type(part), {})
     return {
         name: getattr(part, name)
         for name, field in type(part).model_fields.items()
-        if name not in left_out and getattr(part, name) != field.get_default(call_default_factory=True)
+        if name not in left_out
+        and getattr(part, name) != first.get(name, field.get_default(call_default_factory=True))
     }
 
 
@@ -63,7 +69,9 @@ def _body_settings(body: Body) -> dict[str, Any]:
 
 def fingerprint(case: Case) -> dict[str, str]:
     """A digest for each part, under the name by which a user knows it."""
-    parts = _settings(case, "bodies", "materials", "time", "output")
+    parts = _settings(case, "bodies", "materials", "contact", "time", "output")
+    if contact := _settings(case.contact):
+        parts["contact"] = contact
     parts |= {f"materials.{name}": material for name, material in case.materials.items()}
     parts |= {f"time.{name}": value for name, value in _settings(case.time, "end").items()}
     if case.output.body_columns is not None:
@@ -78,3 +86,10 @@ def fingerprint(case: Case) -> dict[str, str]:
             for each in parts[name]
         ]
     return {name: _digest(value) for name, value in parts.items()}
+
+
+def with_first_defaults(case: Case) -> Case:
+    """The case as the first release understood it."""
+    if "self_contact" in case.contact.model_fields_set:
+        return case
+    return case.model_copy(update={"contact": case.contact.replace(**_FIRST_DEFAULTS[Contact])})

@@ -4,12 +4,11 @@ import codecs
 import os
 import stat
 import unicodedata
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.errors import InputError, warn
 from fastdyn.wording import listing, suggestion
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -87,7 +86,7 @@ def decode(content: bytes, *, warn_about: Path | None = None) -> str:
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
         if warn_about:
             message = f"{warn_about} was read as Windows-1252. If names look wrong, save it as UTF-8."
-            warnings.warn(message, FastdynWarning, stacklevel=3)
+            warn(message, stacklevel=3)
     if "\0" in text:
         raise InputError("this is not a text file. Save it as plain text in UTF-8.")
     text = unicodedata.normalize("NFC", text)  # macOS may keep an accent apart from its letter

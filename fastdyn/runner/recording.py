@@ -1,13 +1,12 @@
 """A simulation taken to its end, with its rows, frames and checkpoints."""
 
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from fastdyn.errors import FastdynWarning, RunError
+from fastdyn.errors import RunError, warn
 from fastdyn.results.team_folder import TeamFolder
 from fastdyn.runner.interruption import Interruption, deferred_signals
 from fastdyn.solver import diagnosis
@@ -30,7 +29,10 @@ class Recording:
         report: Progress,
         on_frame: Callable[[Frame], None] | None,
         fingerprint: dict[str, str],
+        heard: list[str],
     ) -> None:
+        """`heard` collects the run's warnings."""
+        self.heard = heard
         self.simulation, self.folder, self.report = simulation, folder, report
         self.team, self.on_frame, self.fingerprint = simulation.team, on_frame, fingerprint
         self.has_listeners = simulation.case.output.frames > 0 and bool(folder or on_frame)
@@ -116,11 +118,12 @@ class Recording:
 
     def _close(self, **outcome: Any) -> dict[str, Any]:
         simulation = self.simulation
-        summary = {"status": "", **simulation.statistics(), **self.circumstances, **outcome}
-        if self.folder:
-            self.folder.as_leader(lambda folder: folder.write_summary(summary))
         column = simulation.columns.index("energy_residual")
         worst = max((float(np.abs(rows[:, column]).max()) for rows in self.rows), default=0.0)
         for doubt in diagnosis.doubts(simulation.system, worst):
-            warnings.warn(doubt, FastdynWarning, stacklevel=4)
+            warn(doubt, stacklevel=4)
+        summary = {"status": "", **simulation.statistics(), **self.circumstances, **outcome}
+        summary["warnings"] = list(dict.fromkeys(self.heard))
+        if self.folder:
+            self.folder.as_leader(lambda folder: folder.write_summary(summary))
         return summary

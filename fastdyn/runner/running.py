@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -10,9 +9,9 @@ from typing import Any
 
 from numba.core import event
 
-from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.errors import InputError, noting_warnings, warn
 from fastdyn.model import Case
-from fastdyn.model.fingerprint import fingerprint
+from fastdyn.model.fingerprint import fingerprint, with_first_defaults
 from fastdyn.parallel.team import Team, launched_team
 from fastdyn.parallel.threads import thread_count, threads_for
 from fastdyn.results.checkpoint import START_AGAIN, Checkpoint
@@ -60,6 +59,7 @@ def run(
     )
     ranks_here, folder = team.ranks_on_this_machine(), None
     with ExitStack() as stack:
+        heard = stack.enter_context(noting_warnings())
         with team.together():
             if not isinstance(case, Case):
                 raise InputError(
@@ -69,14 +69,20 @@ def run(
                 raise InputError(
                     "--resume goes on in a results folder: give the folder, and leave out --overwrite."
                 )
-            checkpoint = _checkpoint_of(case, Path(out)) if out is not None and resume else None
+            heard += case._warnings
+            checkpoint = ResultsFolder.last_checkpoint(Path(out)) if out is not None and resume else None
+            if checkpoint is not None:
+                case = _as_checkpointed(case, checkpoint, out)
             if out is not None:
                 ResultsFolder.check(out, overwrite or resume)
             report("setting up", 0.0)
-            with _noting_compilation(report):
-                simulation, threads = _set_up(case, threads, stack, team.size, ranks_here)
+            stack.enter_context(
+                _noting_compilation(report)
+            )  # contact may be compiled only when it first happens
+            simulation, threads = _set_up(case, threads, stack, team.size, ranks_here)
             if checkpoint is not None:
                 _go_on_from(checkpoint, simulation)
+                heard += simulation.oversight.said
             digests = fingerprint(case) if out is not None or team.size > 1 else {}
         if any(other != (digests, simulation.time) for other in team.from_all((digests, simulation.time))):
             raise InputError(
@@ -98,7 +104,7 @@ def run(
         del case  # the whole mesh, which a rank no longer needs
         give_back_memory()
         shared = None if out is None else TeamFolder(team, folder)
-        return Recording(simulation, shared, threads, report, on_frame, digests).to_the_end()
+        return Recording(simulation, shared, threads, report, on_frame, digests, heard).to_the_end()
 
 
 def _go_on_from(checkpoint: Checkpoint, simulation: Simulation) -> None:
@@ -111,16 +117,20 @@ def _go_on_from(checkpoint: Checkpoint, simulation: Simulation) -> None:
         )
 
 
-def _checkpoint_of(case: Case, out: Path) -> Checkpoint | None:
-    checkpoint = ResultsFolder.last_checkpoint(out)
-    if checkpoint is not None:
-        then, now = checkpoint.fingerprint, fingerprint(case)
-        if changed := sorted(name for name in then | now if then.get(name) != now.get(name)):
-            raise InputError(
-                f"Cannot resume {out}: {', '.join(changed)} changed since its checkpoint. Only time.end and "
-                f"the number of frames and rows may change, so undo the rest. {START_AGAIN}"
-            )
-    return checkpoint
+def _as_checkpointed(case: Case, checkpoint: Checkpoint, out: object) -> Case:
+    """The case with the defaults of the release that began the run."""
+    then = checkpoint.fingerprint
+    changes: list[list[str]] = []
+    for meant in (case, with_first_defaults(case)):
+        now = fingerprint(meant)
+        changes.append(sorted(name for name in then | now if then.get(name) != now.get(name)))
+        if not changes[-1]:
+            return meant
+    changed = min(changes, key=len)
+    raise InputError(
+        f"Cannot resume {out}: {', '.join(changed)} changed since its checkpoint. Only time.end and "
+        f"the number of frames and rows may change, so undo the rest. {START_AGAIN}"
+    )
 
 
 def check(case: Case, threads: int | None = None) -> dict[str, Any]:
@@ -144,13 +154,13 @@ def _set_up(
     check_fits(case, ranks_here)
     assembly = assemble(case)
     for doubt in mesh_doubts(case, assembly):
-        warnings.warn(doubt, FastdynWarning, stacklevel=3)
+        warn(doubt, stacklevel=3)
     layout = lay_out(assembly, surface_of(case, assembly), copies=2 if case.time.step == "energy" else 1)
     stack.enter_context(threads_for(layout.solid.crew, threads))
     simulation = Simulation(case, assembly, layout)
     if (share := simulation.added_mass / (assembly.mass.sum() - simulation.added_mass)) > MUCH_ADDED_MASS:
         message = f"mass scaling adds {share:.0%} to the mass, and to the weight. Lower time.minimum_step."
-        warnings.warn(message, FastdynWarning, stacklevel=3)
+        warn(message, stacklevel=3)
     return simulation, threads
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from fastdyn.errors import InputError
 from fastdyn.jit.records import Table
+from fastdyn.kernels.contact.conflicts import Conflict, Conflicts
 from fastdyn.kernels.contact.constraints import FREE, Constraints, ObstacleTotals, Rigid
 from fastdyn.kernels.contact.node_contact import Touch
 from fastdyn.kernels.stepping.loads import Force, Loads, Pressure
@@ -19,6 +20,7 @@ from fastdyn.solver.layout import Layout
 from fastdyn.solver.result import Floats, Indices
 
 TOUCHES_PER_NODE = 8  # on average over the boundary
+MOST_CONFLICTS = 32  # that get a warning
 _ROUND_OFF = 1e-13
 
 
@@ -122,10 +124,16 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
     obstacles = _rigid_obstacles(case.obstacles, amplitudes)
     extent = np.abs(assembly.scene.points[assembly.boundary]).max()
     room = len(exposed) * min(len(obstacles), TOUCHES_PER_NODE)
+    body_of_node = np.zeros(size, np.int64)
+    body_of_node[layout.on_surface(layout.surface_nodes)] = assembly.body_of_piece[
+        assembly.piece[layout.surface_nodes]
+    ]
     return Constraints(
         obstacles=obstacles,
         obstacle_totals=ObstacleTotals.table(len(obstacles)),
         touching_gap=_ROUND_OFF * np.abs([obstacles.x, obstacles.y, obstacles.radius]).max(initial=extent),
+        interference_time=case.contact.interference_time or 0.0,
+        conflicts=Conflicts(body_of_node=body_of_node, rows=Conflict.table(MOST_CONFLICTS)),
         held_by=held_by,
         held_velocity=held_velocity,
         watched=watched,

@@ -1,10 +1,8 @@
 """The state at time 0, and the checks that it can start."""
 
-import warnings
-
 import numpy as np
 
-from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.errors import InputError
 from fastdyn.mesh import Mesh
 from fastdyn.model import Case, Obstacle
 from fastdyn.solver.assembly import Assembly
@@ -51,20 +49,14 @@ def _depth(obstacle: Obstacle, places: Floats) -> float:
 def _check_clear_of_obstacles(case: Case, index: int, places: Floats) -> None:
     body = case.bodies[index]
     outline, sizes = places[body.region.boundary_nodes], boundary_cell_sizes(body.region)
-    allowed = DEEP * float(np.median(sizes))
+    is_press_fit = case.contact.interference_time is not None
+    allowed = 1.001 * float(sizes.max()) if is_press_fit else DEEP * float(np.median(sizes))
     for obstacle in case.obstacles:
         depth = _depth(obstacle, outline)
         if obstacle.radius is not None and not obstacle.inside:
             centre = in_plane(obstacle.center)
             if (outline.min(axis=0) < centre).all() and (centre < outline.max(axis=0)).all():
                 depth = _depth(obstacle, places[body.region.used_nodes])  # it may lie wholly within the body
-            if 2 * obstacle.radius < sizes.max():
-                warnings.warn(
-                    f"the obstacle {obstacle.name!r} is narrower than some boundary edges of "
-                    f"{body.name!r}, and may pass between their nodes. Refine the mesh.",
-                    FastdynWarning,
-                    stacklevel=2,
-                )
         if depth > allowed:
             side = (
                 "the normal points to the free side"
@@ -75,4 +67,5 @@ def _check_clear_of_obstacles(case: Case, index: int, places: Floats) -> None:
                 f"bodies[{index}]: {body.name!r} starts {depth:.6g} deep inside the obstacle "
                 f"{obstacle.name!r}, and at most {allowed:.3g} is allowed. "
                 f"Move it with translate, or check that {side}."
+                + ("" if is_press_fit else " For a press fit of up to a cell, set contact.interference_time.")
             )

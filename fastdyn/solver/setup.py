@@ -31,6 +31,8 @@ from fastdyn.solver.fields import worst_cell
 from fastdyn.solver.initial_state import set_initial_state
 from fastdyn.solver.layout import Layout
 from fastdyn.solver.mass_scaling import slow_down_to
+from fastdyn.solver.outline import boundary_of
+from fastdyn.solver.oversight import Oversight, slowest_wave
 from fastdyn.solver.pairs import pairs_of
 from fastdyn.solver.stability import highest_frequency_squared
 
@@ -43,6 +45,7 @@ _RULES: dict[str | float, int] = {"cfl": FOLLOWS_LIMIT, "energy": CLOSES_ENERGY}
 @dataclass(frozen=True)
 class Prepared:
     system: System
+    oversight: Oversight
     stable_step: float  # of the undeformed mesh
     added_mass: float
 
@@ -73,13 +76,16 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
     stiffening = float(extremes.stiffening.max())
     dead_work = totals.gravity_work.sum()
     dead_work += (surface.dead_load * nodes.displacement[0, surface.first :]).sum()
+    boundary = boundary_of(case, assembly, layout, limits)
+    oversight = Oversight(case, assembly, boundary, surface, limits)
+    press_fit = oversight.check_start(slowest_wave(assembly))
     factors = amplitudes.as_struct()
     system = System(
         solid=solid,
         amplitudes=factors,
         loads=loads,
         limits=limits,
-        pairs=pairs_of(case, assembly, layout, limits, factors),
+        pairs=pairs_of(case, assembly, layout, boundary.outline, limits, factors, press_fit),
         ledger=Ledger(
             correction=0.25 if case.time.energy == "corrected" else 0.0,
             extremes=Extremes.one(),
@@ -93,7 +99,7 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
         clock=_clock(case, assembly, stable_step, stiffening),
         control=StepControl(floor=STEP_FLOOR) if case.time.velocity_scaling else StepControl(may_scale=0),
     )
-    return Prepared(system, stable_step, float(assembly.mass.sum() - true_mass))
+    return Prepared(system, oversight, stable_step, float(assembly.mass.sum() - true_mass))
 
 
 def _clock(case: Case, assembly: Assembly, stable_step: float, stiffening: float) -> Clock:

@@ -18,7 +18,7 @@ from fastdyn.solver.fields import cell_stresses, configurational_fields, point_f
 from fastdyn.solver.layout import Layout
 from fastdyn.solver.material_state import shown_state
 from fastdyn.solver.own_part import own_part
-from fastdyn.solver.pairs import make_room
+from fastdyn.solver.pairs import compile_tasks, make_room
 from fastdyn.solver.result import Floats, Frame
 from fastdyn.solver.setup import prepare
 from fastdyn.solver.slots import from_slots, to_slots
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from fastdyn.parallel.exchange import Exchange
 
 CHUNK_SECONDS = 0.1
+_INTERRUPTIONS = (loop.OUT_OF_ROOM, loop.NEEDS_TASKS)
 
 
 class Simulation:
@@ -42,6 +43,7 @@ class Simulation:
             prepared.stable_step,
             prepared.added_mass,
         )
+        self.oversight = prepared.oversight
         self._sizes = {
             "nodes": int(np.count_nonzero(assembly.mass)),
             "elements": len(assembly.scene.cells),
@@ -89,12 +91,20 @@ class Simulation:
         self._chunk = self.team.from_leader(max(1, min(int(pace * CHUNK_SECONDS), 16 * self._chunk)))
 
     def _advance(self, target: float, most_steps: int) -> None:
-        start = time.perf_counter()
-        last = self.system.clock.steps + most_steps
-        while (
-            status := loop.advance(self.system, target, last - self.system.clock.steps)
-        ) == loop.OUT_OF_ROOM:
-            make_room(self.system.pairs)
+        system, oversight = self.system, self.oversight
+        start, steps = time.perf_counter(), system.clock.steps
+        survey_due = steps + oversight.steps_between - steps % oversight.steps_between
+        last = min(steps + most_steps, survey_due)
+        while (status := loop.advance(system, target, last - system.clock.steps)) in _INTERRUPTIONS:
+            if status == loop.OUT_OF_ROOM:
+                make_room(system.pairs)
+            else:
+                paused = time.perf_counter()
+                compile_tasks(system.pairs)
+                start += time.perf_counter() - paused
+        oversight.tell_conflicts()
+        if system.clock.steps == survey_due and status in (loop.REACHED, loop.PAUSED):
+            oversight.survey(self.time)
         self.stepping_seconds += time.perf_counter() - start
         if status not in (loop.REACHED, loop.PAUSED):
             self.has_failed = True
@@ -117,6 +127,7 @@ class Simulation:
         end, interval = self.case.time.end, now - self.last_frame_time
         self.last_frame_time = now
         self.next_frame_time = next_due(now, step_before, end / max(1, output.frames), end)
+        self.oversight.survey(now, is_last=self.has_reached(end))
         if with_fields:
             stress, von_mises = cell_stresses(self.assembly, self.layout)
             with self.team.together():
@@ -171,7 +182,7 @@ class Simulation:
                 "force_evaluations": control.trials,
                 "largest_relative_residual": control.worst_residual,
             }
-        if (pairs := self.system.pairs).find_task:
+        if (pairs := self.system.pairs).watch_task:
             statistics |= {
                 "contact_solves": pairs.solves,
                 "contact_iterations": pairs.iterations,

@@ -3,6 +3,7 @@
 Checkpoints store these names, so they are a file format: add to them, and never rename one.
 """
 
+import json
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,27 @@ def _spread_over_ranks(simulation: Simulation) -> State:
     return state
 
 
+def _oversight_state(simulation: Simulation) -> State:
+    oversight, conflicts = simulation.oversight, simulation.system.limits.conflicts
+    known = conflicts.rows[: conflicts.count]
+    kept = {
+        "suspects": sorted(oversight.suspects),
+        "named": sorted(oversight.named),
+        "conflicts": np.column_stack([known.body, known.other]).tolist(),
+        "warnings": oversight.said,
+    }
+    return {"oversight": np.frombuffer(json.dumps(kept).encode(), np.uint8)}
+
+
+def _restore_oversight(simulation: Simulation, kept: dict[str, Any]) -> None:
+    oversight, conflicts = simulation.oversight, simulation.system.limits.conflicts
+    oversight.suspects, oversight.named = ({(a, b) for a, b in kept[name]} for name in ("suspects", "named"))
+    oversight.said = kept["warnings"]
+    oversight.conflicts_told = conflicts.count = len(kept["conflicts"])
+    for row, pair in zip(conflicts.rows, kept["conflicts"], strict=False):
+        row.body, row.other = pair
+
+
 def capture(simulation: Simulation) -> State:
     layout, system, numbers = simulation.layout, simulation.system, simulation.assembly.scene.node_numbers
     limits, previous = system.limits, system.pairs.previous
@@ -78,6 +100,7 @@ def capture(simulation: Simulation) -> State:
     return (
         state
         | _spread_over_ranks(simulation)
+        | _oversight_state(simulation)
         | {
             "pairs.built_at": system.pairs.neighbours.built_at,
             "pairs.first": previous.first,
@@ -115,10 +138,13 @@ def restore(simulation: Simulation, state: State) -> None:
 
     previous, count = system.pairs.previous, len(state["pairs.segments"])
     hold_contacts(system.pairs, count)
-    previous.count, previous.first[:] = count, state["pairs.first"]
+    if len(state["pairs.built_at"]):  # format 1 has no outline where only obstacles could be touched
+        previous.count, previous.first[:] = count, state["pairs.first"]
+        system.pairs.neighbours.built_at[:] = state["pairs.built_at"]
+    if "oversight" in state:  # from format 2
+        _restore_oversight(simulation, json.loads(state["oversight"].tobytes()))
     previous.rows.segment[:count] = state["pairs.segments"]
     previous.rows.push[:count], previous.rows.drag[:count] = state["pairs.impulses"].T
-    system.pairs.neighbours.built_at[:] = state["pairs.built_at"]
     as_floats(system.pairs.totals)[:] = state["pairs.totals"]
 
     end = simulation.case.time.end  # it may have been lowered

@@ -1,13 +1,12 @@
 """The two files of a creep test: the material, and the history of stress or strain."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.errors import InputError, warn
 from fastdyn.model import Case, Material
 from fastdyn.model.case_file import read_toml
 from fastdyn.model.part import CaseError, at_key, problem
@@ -74,7 +73,7 @@ def read_loading(path: Path) -> Loading:
     read = {columns["time"], *used.values()}
     if unused := [name for index, name in enumerate(table.names) if index not in read]:
         message = f"{path}: only {listing(used)} are imposed. These columns are not used: {listing(unused)}."
-        warnings.warn(message, FastdynWarning, stacklevel=2)
+        warn(message)
     return Loading(time, {name[1:]: table.values[:, index] for name, index in used.items()}, kind == "e")
 
 

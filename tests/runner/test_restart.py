@@ -15,6 +15,8 @@ import pytest
 import fastdyn
 from fastdyn.cli import main
 from fastdyn.results import vtk
+from fastdyn.results.checkpoint import read_checkpoint
+from fastdyn.results.history_file import read_history
 from fastdyn.runner import recording
 
 CASE = """
@@ -169,9 +171,9 @@ def test_a_finished_run_is_extended_or_left_as_it_is(tmp_path):
     assert results(tmp_path / "out") == results(tmp_path / "whole")
 
 
-def flip_a_byte(path):
+def flip_a_byte(path, in_entry=None):
     data = bytearray(path.read_bytes())
-    data[len(data) // 3] ^= 1
+    data[data.index(in_entry) + 500 if in_entry else len(data) // 3] ^= 1
     path.write_bytes(data)
 
 
@@ -189,7 +191,7 @@ def edit(old, new):
         (edit("spin = 1.0", ""), "bodies changed"),
         (edit('"energy"', '"cfl"'), "time.step changed"),
         (edit("end = 4.0", "end = 1.0"), "already at 4"),
-        (lambda case, out: flip_a_byte(out / "checkpoint.npz"), "damaged"),
+        (lambda case, out: flip_a_byte(out / "checkpoint.npz", b"displacement.npy"), "damaged"),
         (lambda case, out: os.truncate(out / "checkpoint.npz", 5000), "damaged"),
         (lambda case, out: os.truncate(out / "checkpoint.npz", 0), "damaged"),
         (lambda case, out: (out / "checkpoint.npz").unlink(), "no checkpoint"),
@@ -225,13 +227,55 @@ def test_a_full_disk_leaves_the_last_checkpoint_good(tmp_path, monkeypatch):
     assert len(vtk.read_series(out / "fields.pvd")) == 9
 
 
-@pytest.mark.parametrize(
-    "stored", sorted((Path(__file__).parents[1] / "stored").iterdir()), ids=lambda path: path.name
-)
-def test_a_run_stored_in_each_format_goes_on(stored, tmp_path):
-    case = fastdyn.load_case(stored / "case.toml")
-    longer = case.replace(time=case.time.replace(end=0.5), output=case.output.replace(history_rows=10))
-    resumed = fastdyn.run(longer, shutil.copytree(stored / "results", tmp_path / "results"), resume=True)
-    assert resumed.summary["resumed_at"] >= case.time.end
-    for column, values in fastdyn.run(longer).history.items():
-        assert resumed.history[column] == pytest.approx(values, abs=1e-6), column
+STORED = Path(__file__).parents[1] / "stored"
+
+
+def stored_run(name, folder):
+    """The case made twice as long, and a copy of its results."""
+    case = fastdyn.load_case(STORED / name / "case.toml")
+    longer = case.replace(
+        time=case.time.replace(end=2 * case.time.end), output=case.output.replace(history_rows=10)
+    )
+    return longer, shutil.copytree(STORED / name / "results", folder / "results")
+
+
+@pytest.mark.filterwarnings("ignore::fastdyn.FastdynWarning")
+@pytest.mark.parametrize("name", sorted(path.name for path in STORED.iterdir()))
+def test_a_run_stored_in_each_format_goes_on(name, tmp_path):
+    case, out = stored_run(name, tmp_path)
+    resumed, whole = fastdyn.run(case, out, resume=True), fastdyn.run(case)
+    assert resumed.summary["resumed_at"] >= case.time.end / 2
+    assert abs(resumed.history["energy_residual"]).max() < 1e-12 * resumed.summary["energy_scale"]
+    stored = read_history(STORED / name / "results/history.csv")
+    for column, values in whole.history.items():
+        np.testing.assert_equal(resumed.history[column][:5], stored[column][:5])
+        # The first half of this one has the point contacts of the release that stored it
+        tolerance = 0.1 * abs(values).max() + 1e-6 if name == "format_1" else 1e-6
+        assert resumed.history[column] == pytest.approx(values, abs=tolerance), column
+
+
+def test_all_that_format_1_holds_is_restored(tmp_path):
+    case, out = stored_run("format_1", tmp_path)
+
+    def stop(stage, _):
+        if stage == "stepping":
+            os.kill(os.getpid(), signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        fastdyn.run(case, out, resume=True, progress=stop)
+    then, now = (read_checkpoint(folder / "checkpoint.npz") for folder in (STORED / "format_1/results", out))
+    for name, values in then.state.items():
+        np.testing.assert_equal(now.state[name], values, err_msg=name)
+    assert now.fingerprint == then.fingerprint
+
+
+@pytest.mark.filterwarnings("ignore::fastdyn.FastdynWarning")
+def test_a_run_of_the_first_release_stays_without_self_contact(tmp_path):
+    """Its ring meets itself only after the stored part, and after a second restart."""
+    case, out = stored_run("format_1_lone_body", tmp_path)
+    fastdyn.run(case, out, resume=True)
+    flat = case.replace(time=case.time.replace(end=8.3))
+    resumed = fastdyn.run(flat, out, resume=True)
+    assert resumed.summary["max_penetration"] > 0.02 > fastdyn.run(flat).summary["max_penetration"]
+    with pytest.raises(fastdyn.InputError, match="contact changed"):
+        fastdyn.run(flat.replace(contact={"self_contact": True}), out, resume=True)

@@ -4,42 +4,20 @@ import math
 
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.structs import Floats2
-from fastdyn.kernels.contact.storage import Neighbours, Outline
+from fastdyn.kernels.contact.outline import Outline, locate, measure_segments
+from fastdyn.kernels.contact.storage import Neighbours
+
+NEAR = 0.1  # of a segment: how far in front of it a vertex may be, and yet have a contact
+_GRID = 2.0  # times the root mean square segment, which bounds the squares that all segments cover
 
 
 @inlined
-def reach(outline: Outline, vertex: int, segment: int) -> float:
-    """How far behind a segment a vertex still counts as touching it.
-
-    The far side of a thin body also lies behind a segment that it faces, but by both bodies' thickness, or by
-    one if they are the same body.
-    """
+def reach(outline: Outline, near: Neighbours, vertex: int, segment: int) -> float:
+    """How far behind a segment a vertex is looked for. A stable step cannot take it deeper."""
     thinner = min(outline.depth[vertex], outline.depth[segment])
-    return (
-        0.25 * thinner
-        if outline.piece[vertex] == outline.piece[segment]
-        else 0.4 * (outline.depth[segment] + thinner)
-    )
-
-
-@inlined
-def measure_segments(outline: Outline, place: Floats2) -> None:
-    normal, length, following = outline.normal, outline.length, outline.following
-    for segment in range(len(place) if outline.planar else 0):
-        dx = place[following[segment], 0] - place[segment, 0]
-        dy = place[following[segment], 1] - place[segment, 1]
-        length[segment] = math.sqrt(dx * dx + dy * dy)
-        inverse = 1.0 / length[segment]
-        normal[segment, 0], normal[segment, 1] = dy * inverse, -dx * inverse
-
-
-@inlined
-def locate(outline: Outline, place: Floats2, vertex: int, segment: int) -> tuple[float, float, float]:
-    """A vertex's gap to a segment's line, its distance along it from the start, and how far past an end that is."""
-    dx, dy = place[vertex, 0] - place[segment, 0], place[vertex, 1] - place[segment, 1]
-    nx, ny = outline.normal[segment, 0], outline.normal[segment, 1]
-    along = nx * dy - ny * dx
-    return nx * dx + ny * dy, along, max(0.0, max(-along, along - outline.length[segment]))
+    if outline.piece[vertex] == outline.piece[segment]:
+        return max(0.4 * thinner, min(near.least_reach, 0.8 * thinner))
+    return max(0.4 * (outline.depth[segment] + thinner), near.least_reach)
 
 
 @inlined
@@ -48,24 +26,45 @@ def _bucket(near: Neighbours, column: int, row: int) -> int:
 
 
 @inlined
+def _margin(outline: Outline, near: Neighbours, segment: int) -> float:
+    return near.skin + max(NEAR * outline.rest_length[segment], near.least_reach)
+
+
+@inlined
 def _squares_round(outline: Outline, near: Neighbours, segment: int, axis: int) -> tuple[int, int]:
     start, end = near.built_at[segment, axis], near.built_at[outline.following[segment], axis]
-    behind = -0.8 * outline.depth[segment] * outline.normal[segment, axis]
-    low, high = min(start, end) + min(behind, 0.0) - near.skin, max(start, end) + max(behind, 0.0) + near.skin
+    behind, margin = (
+        -0.8 * outline.depth[segment] * outline.normal[segment, axis],
+        _margin(outline, near, segment),
+    )
+    low, high = min(start, end) + min(behind, 0.0) - margin, max(start, end) + max(behind, 0.0) + margin
     inverse = 1.0 / near.grid_size
     return math.floor(low * inverse), math.floor(high * inverse) + 1
 
 
+@inlined
+def _is_adjacent(outline: Outline, vertex: int, segment: int) -> bool:
+    node = outline.node[vertex]
+    return node == outline.node[segment] or node == outline.node[outline.following[segment]]
+
+
+@inlined
+def _is_across_a_wall(outline: Outline, vertex: int, segment: int) -> bool:
+    """Whether, at rest, a cell of the piece lies between the two. However thin that gets, they do not touch."""
+    rest, end, length = outline.rest_place, outline.following[segment], outline.rest_length[segment]
+    dx, dy = rest[vertex, 0] - rest[segment, 0], rest[vertex, 1] - rest[segment, 1]
+    gap = (dx * (rest[end, 1] - rest[segment, 1]) - dy * (rest[end, 0] - rest[segment, 0])) / length
+    return gap < -0.9 * outline.depth[segment] and dx * dx + dy * dy < 9.0 * length * length
+
+
 @subroutine
-def rebuild(outline: Outline, near: Neighbours) -> bool:
-    """From the places in `built_at`. False if a list has no room."""
-    place, first, in_buckets, piece = near.built_at, near.first_in_bucket, near.in_buckets, outline.piece
-    measure_segments(outline, place)
+def _fill_buckets(outline: Outline, near: Neighbours) -> bool:
+    first, in_buckets = near.first_in_bucket, near.in_buckets
     for bucket in range(len(first)):
         first[bucket] = 0
     # A counting sort: count two places ahead, then fill one place ahead
     for ahead in (2, 1):
-        for segment in range(len(place)):
+        for segment in range(len(near.built_at)):
             left, right = _squares_round(outline, near, segment, 0)
             bottom, top = _squares_round(outline, near, segment, 1)
             for row in range(bottom, top):
@@ -78,48 +77,85 @@ def rebuild(outline: Outline, near: Neighbours) -> bool:
             first[bucket] += first[bucket - 1]
         if first[len(first) - 1] > len(in_buckets):
             return False
+    return True
 
-    found, skin, inverse = 0, near.skin, 1.0 / near.grid_size
+
+@subroutine
+def _rebuild(outline: Outline, near: Neighbours) -> bool:
+    """From the places in `built_at`. False if a list has no room."""
+    place, first, in_buckets, piece = near.built_at, near.first_in_bucket, near.in_buckets, outline.piece
+    measure_segments(outline, place)
+    squares = 0.0
+    for length in outline.length:
+        squares += length * length
+    if not squares < math.inf:  # the run has overflowed, and is about to say so
+        return True
+    near.grid_size = _GRID * math.sqrt(squares / len(place)) + near.least_reach
+    if not _fill_buckets(outline, near):
+        return False
+    found, inverse = 0, 1.0 / near.grid_size
     for vertex in range(len(place)):
         bucket = _bucket(near, math.floor(place[vertex, 0] * inverse), math.floor(place[vertex, 1] * inverse))
         last = -1
         for entry in range(first[bucket], first[bucket + 1]):
             segment = in_buckets[entry]
-            if piece[segment] == piece[vertex] and not (
-                outline.self_contact and _apart(outline, vertex, segment)
-            ):
+            own = piece[segment] == piece[vertex]
+            if own and (not near.self_contact or _is_adjacent(outline, vertex, segment)):
                 continue
             gap, _, beyond = locate(outline, place, vertex, segment)
-            if segment != last and beyond <= skin and -reach(outline, vertex, segment) - skin <= gap <= skin:
-                if found == len(near.segments):
-                    return False
-                near.segments[found] = last = segment
-                found += 1
+            if segment == last or max(gap, beyond) > _margin(outline, near, segment):
+                continue
+            if gap < -reach(outline, near, vertex, segment) - near.skin:
+                continue
+            if own and _is_across_a_wall(outline, vertex, segment):
+                continue
+            if found == len(near.segments):
+                return False
+            near.segments[found] = last = segment
+            found += 1
         near.first[vertex + 1] = found
     near.stale = 0
     return True
 
 
 @inlined
-def _apart(outline: Outline, vertex: int, segment: int) -> bool:
-    node = outline.node[vertex]
-    return (
-        outline.planar != 0
-        and node != outline.node[segment]
-        and node != outline.node[outline.following[segment]]
-    )
+def _place_now(outline: Outline, moved: Floats2, vertex: int) -> tuple[float, float]:
+    node, rest = outline.node[vertex], outline.rest_place
+    return rest[vertex, 0] + moved[node, 0], rest[vertex, 1] + moved[node, 1]
 
 
 @inlined
-def keep_fresh(outline: Outline, near: Neighbours) -> bool:
-    place, built_at = outline.place, near.built_at
+def move_outline(outline: Outline, near: Neighbours, moved: Floats2) -> float:
+    """Put the vertices where they are now. Returns the farthest move since the lists were built, squared.
+
+    A piece that is alone comes no nearer to itself by moving rigidly, so that is left out.
+    """
+    place, rest, node, built_at = outline.place, outline.rest_place, outline.node, near.built_at
+    shift_x = shift_y = turn_y = 0.0
+    turn_x = 1.0
+    if not near.between_pieces:
+        (x0, y0), (x1, y1) = _place_now(outline, moved, 0), _place_now(outline, moved, near.far_vertex)
+        ax, ay = built_at[near.far_vertex, 0] - built_at[0, 0], built_at[near.far_vertex, 1] - built_at[0, 1]
+        bx, by = x1 - x0, y1 - y0
+        size = math.sqrt((ax * ax + ay * ay) * (bx * bx + by * by))
+        if size > 0.0:
+            turn_x, turn_y = (ax * bx + ay * by) / size, (ax * by - ay * bx) / size
+        shift_x = x0 - (turn_x * built_at[0, 0] - turn_y * built_at[0, 1])
+        shift_y = y0 - (turn_y * built_at[0, 0] + turn_x * built_at[0, 1])
     farthest = 0.0
     for vertex in range(len(place)):
-        dx, dy = place[vertex, 0] - built_at[vertex, 0], place[vertex, 1] - built_at[vertex, 1]
-        farthest = max(farthest, dx * dx + dy * dy)
+        x, y = rest[vertex, 0] + moved[node[vertex], 0], rest[vertex, 1] + moved[node[vertex], 1]
+        dx = x - (shift_x + turn_x * built_at[vertex, 0] - turn_y * built_at[vertex, 1])
+        dy = y - (shift_y + turn_y * built_at[vertex, 0] + turn_x * built_at[vertex, 1])
+        place[vertex, 0], place[vertex, 1], farthest = x, y, max(farthest, dx * dx + dy * dy)
+    return farthest
+
+
+@inlined
+def keep_fresh(outline: Outline, near: Neighbours, farthest: float) -> bool:
+    place, built_at = outline.place, near.built_at
     if farthest > 0.25 * near.skin * near.skin:
         near.stale = 1
-        near.rebuilds += 1
         for vertex in range(len(place)):
             built_at[vertex, 0], built_at[vertex, 1] = place[vertex, 0], place[vertex, 1]
-    return rebuild(outline, near) if near.stale else True
+    return _rebuild(outline, near) if near.stale else True

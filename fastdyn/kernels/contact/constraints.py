@@ -7,6 +7,7 @@ from fastdyn.jit.records import Record, Table
 from fastdyn.jit.structs import Flags2, Floats1, Floats2, Indices1, Ints1, Ints2, Struct
 from fastdyn.jit.summation import compensated
 from fastdyn.kernels.contact import node_contact as c
+from fastdyn.kernels.contact.conflicts import GRAZING, Conflicts, note_conflict
 from fastdyn.kernels.contact.law import concave_allowance, least_opening_rate
 from fastdyn.kernels.contact.node_contact import Touch
 from fastdyn.kernels.storage.amplitudes import Amplitudes
@@ -48,6 +49,9 @@ class Constraints(Struct):
     obstacles: Table[Rigid]
     obstacle_totals: Table[ObstacleTotals]
     touching_gap: float  # a gap this small is round-off
+    interference_time: float  # 0 without a press fit
+    pushing_out: float = 0.0  # its opening rate in this step, for each unit of overlap
+    conflicts: Conflicts
 
     held_by: Ints2  # for each node and component, FREE or the amplitude of its set velocity
     held_velocity: Floats2
@@ -68,6 +72,12 @@ class Constraints(Struct):
     nodes: Ints1
     first_touch: Ints1
     touches: Table[Touch]
+
+
+@inlined
+def centre_of(limits: Constraints, index: int) -> tuple[float, float]:
+    obstacle, travel = limits.obstacles[index], limits.obstacle_totals[index].travel
+    return obstacle.x + travel * obstacle.velocity_x, obstacle.y + travel * obstacle.velocity_y
 
 
 @inlined
@@ -101,10 +111,10 @@ def find_touches(limits: Constraints, surface: Surface) -> bool:
                     if found == len(limits.touches):
                         return False
                     touch = limits.touches[found]
-                    touch.normal_x, touch.normal_y, touch.friction = (
-                        nx,
-                        ny,
+                    touch.normal_x, touch.normal_y, touch.gap = nx, ny, gap
+                    touch.friction, touch.restitution = (
                         obstacles[index].friction,
+                        obstacles[index].restitution,
                     )
                     touch.concave_radius = obstacles[index].radius - gap if obstacles[index].side < 0 else 0.0
                     touch.obstacle = index
@@ -149,7 +159,11 @@ def _aim(
             concave = True
         rate_before = nx * before[0] + ny * before[1] - amplitudes.over_step_before[amplitude] * advance
         least = least_opening_rate(rate_before, obstacle.restitution, allowance)
+        touch.advance = amplitudes.over_step[amplitude] * advance
+        if limits.pushing_out > 0.0:
+            least = max(least, allowance - limits.pushing_out * touch.gap)
         touch.least = least + amplitudes.over_step[amplitude] * advance
+        touch.advance -= limits.pushing_out * touch.gap
     return concave
 
 
@@ -213,6 +227,29 @@ def hold_again(limits: Constraints, surface: Surface, amplitudes: Amplitudes) ->
 
 
 @inlined
+def book_impulse(
+    limits: Constraints, amplitudes: Amplitudes, index: int, ahead: float, push: float, jx: float, jy: float
+) -> None:
+    """Add to an obstacle's totals. `ahead` is the share of the kick that falls after its whole step."""
+    row, obstacle = limits.obstacle_totals[index], limits.obstacles[index]
+    row.impulse += push
+    row.impulse_ahead += ahead * push
+    mean_amplitude = 0.5 * (
+        amplitudes.over_step_before[obstacle.amplitude] + amplitudes.over_step[obstacle.amplitude]
+    )
+    work = mean_amplitude * (jx * obstacle.velocity_x + jy * obstacle.velocity_y)
+    row.work, row.work_remainder = compensated(row.work, row.work_remainder, work)
+    row.work_ahead += ahead * work
+
+
+@inlined
+def _is_driven_in(touch: Touch, velocity: Floats1) -> bool:
+    speed = abs(velocity[0]) + abs(velocity[1]) + abs(touch.advance) + abs(touch.slide)
+    rate = touch.normal_x * velocity[0] + touch.normal_y * velocity[1]
+    return touch.push == 0.0 and min(touch.least, touch.advance) - rate > GRAZING * speed
+
+
+@inlined
 def book_touches(limits: Constraints, surface: Surface, amplitudes: Amplitudes, step: Step) -> None:
     """Add an accepted kick to the totals, and move the obstacles over its step."""
     totals, ahead = limits.obstacle_totals, 1.0 - share_before(step)
@@ -230,14 +267,12 @@ def book_touches(limits: Constraints, surface: Surface, amplitudes: Amplitudes, 
         mass = mass_of(surface, node)
         for index in range(limits.first_touch[entry], limits.first_touch[entry + 1]):
             touch = limits.touches[index]
-            row, obstacle = totals[touch.obstacle], limits.obstacles[touch.obstacle]
-            amplitude = obstacle.amplitude
             jx, jy = c.impulse_of(touch, mass * touch.push, mass * touch.drag)
             limits.node_impulse[node, 0] += jx
             limits.node_impulse[node, 1] += jy
-            row.impulse += mass * touch.push
-            row.impulse_ahead += ahead * mass * touch.push
-            mean_amplitude = 0.5 * (amplitudes.over_step_before[amplitude] + amplitudes.over_step[amplitude])
-            work = mean_amplitude * (jx * obstacle.velocity_x + jy * obstacle.velocity_y)
-            row.work, row.work_remainder = compensated(row.work, row.work_remainder, work)
-            row.work_ahead += ahead * work
+            book_impulse(limits, amplitudes, touch.obstacle, ahead, mass * touch.push, jx, jy)
+            held = limits.held_by[node, 0] != FREE or limits.held_by[node, 1] != FREE
+            if held and _is_driven_in(touch, surface.velocity[node]):
+                note_conflict(limits.conflicts, node, -1 - touch.obstacle, step.time)
+    if limits.pushing_out > 0.0:
+        limits.deepest = 0.0  # a press fit's overlap is meant

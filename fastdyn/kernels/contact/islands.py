@@ -2,7 +2,7 @@
 
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.kernels.contact.constraints import Constraints
-from fastdyn.kernels.contact.storage import Contacts, Islands, nodes_of
+from fastdyn.kernels.contact.storage import Contacts, Islands
 from fastdyn.kernels.storage.union_find import root_of
 
 
@@ -13,16 +13,15 @@ def _island_of(islands: Islands, node: int) -> int:
 
 @subroutine
 def find_islands(islands: Islands, contacts: Contacts, limits: Constraints) -> None:
-    parent, label, rows = islands.parent, islands.label, contacts.rows
-    for contact in range(contacts.count):
-        for end in range(3):
-            node = nodes_of(rows[contact])[end]
-            if parent[node] < 0:
-                parent[node], label[node] = node, -1
-            parent[root_of(parent, node)] = root_of(parent, rows[contact].node)
+    parent, label, rows, terms = islands.parent, islands.label, contacts.rows, contacts.terms
+    for row in rows[: contacts.count]:
+        for term in terms[row.first_term : row.term_stop]:
+            if parent[term.node] < 0:
+                parent[term.node], label[term.node] = term.node, -1
+            parent[root_of(parent, term.node)] = root_of(parent, terms[row.first_term].node)
     count = 0
     for contact in range(contacts.count):
-        root = root_of(parent, rows[contact].node)
+        root = root_of(parent, terms[rows[contact].first_term].node)
         if label[root] < 0:
             label[root] = count
             count += 1
@@ -34,7 +33,7 @@ def find_islands(islands: Islands, contacts: Contacts, limits: Constraints) -> N
         first_contact[island] = first_entry[island] = 0
     for ahead in (2, 1):
         for contact in range(contacts.count):
-            at = _island_of(islands, rows[contact].node) + ahead
+            at = _island_of(islands, terms[rows[contact].first_term].node) + ahead
             if ahead == 1:
                 islands.contacts[first_contact[at]] = contact
             first_contact[at] += 1
@@ -47,6 +46,5 @@ def find_islands(islands: Islands, contacts: Contacts, limits: Constraints) -> N
         for at in range(2, count + 2 if ahead == 2 else 0):
             first_contact[at] += first_contact[at - 1]
             first_entry[at] += first_entry[at - 1]
-    for contact in range(contacts.count):
-        for end in range(3):
-            parent[nodes_of(rows[contact])[end]] = -1
+    for term in terms[: contacts.term_count]:
+        parent[term.node] = -1

@@ -4,6 +4,8 @@ import math
 
 from fastdyn.jit.compiling import inlined
 
+_TRACE = 1e-4
+
 
 @inlined
 def least_opening_rate(rate_before: float, restitution: float, allowance: float) -> float:
@@ -32,10 +34,31 @@ def normal_impulse(free_rate: float, least_rate: float, compliance: float) -> fl
 
 
 @inlined
-def friction_impulse(free_slip: float, slip_before: float, compliance: float, bound: float) -> float:
+def friction_impulse(
+    free_slip: float, slip_before: float, restitution: float, compliance: float, bound: float
+) -> float:
     """The tangential impulse that stops the sliding, within Coulomb's bound.
 
-    As for the normal, a slip that reverses within the step may do so up to its own speed.
+    As for the normal, a slip turns back by the restitution, and may do so up to its own speed. A node that rattles
+    slips between its impacts, so to stop it dead at each would let a stuck face creep.
     """
-    allowed = min(max(free_slip, min(0.0, -slip_before)), max(0.0, -slip_before))
+    least, most = -restitution * slip_before, -slip_before
+    allowed = min(max(free_slip, min(least, most)), max(least, most))
     return min(bound, max(-bound, (allowed - free_slip) / compliance))
+
+
+@inlined
+def _overlap_left(share_of_time: float) -> float:
+    """A smooth ramp from 1 to a trace, which keeps the gap closed."""
+    x = min(share_of_time, 1.0)
+    return _TRACE + (1.0 - x) ** 3 * (1.0 + 3.0 * x + 6.0 * x * x)
+
+
+@inlined
+def pushing_out_rate(time: float, step: float, interference_time: float) -> float:
+    """In a press fit, the least opening rate for each unit of overlap."""
+    if time >= interference_time:
+        return 0.0
+    return (
+        1.0 - _overlap_left((time + step) / interference_time) / _overlap_left(time / interference_time)
+    ) / step

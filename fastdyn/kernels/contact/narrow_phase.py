@@ -1,162 +1,200 @@
-"""The closed gaps between vertices and segments."""
+"""Which segment of each piece a vertex touches.
+
+It is the one through which the vertex gets out soonest, together with its own two edges. The depth that way
+grows from 0 as a boundary is crossed, so holding it holds the overlap, and no memory of the crossing is needed.
+"""
 
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.kernels.contact.broad_phase import locate, reach
-from fastdyn.kernels.contact.constraints import Constraints
-from fastdyn.kernels.contact.storage import NO_VERTEX, Contact, Outline, Pairs
+from fastdyn.kernels.contact.averaging import add_average, allowance, is_averaged_over, lies_along
+from fastdyn.kernels.contact.broad_phase import NEAR, reach
+from fastdyn.kernels.contact.edges import add_edge
+from fastdyn.kernels.contact.outline import (
+    SMOOTH,
+    STRAIGHT,
+    Outline,
+    bulge,
+    cosine,
+    dive,
+    is_concave,
+    locate,
+    nearer_end,
+)
+from fastdyn.kernels.contact.points import add_point, is_at_a_crease
+from fastdyn.kernels.contact.rows import HAIR, has_room, stays_closed
+from fastdyn.kernels.contact.storage import Pairs
 
-_FACING = -0.5  # the cosine of 120 degrees
-_STRAIGHT = 1e-6  # an angle, or a share of a segment, that is round-off
 _CORNER = 0.005  # of a segment: two corners that meet must not slip past each other on a tilt
-_NEAR_VERTEX = 0.15  # of a segment
-_ON_VERTEX = 0.03
-_HAIR = 0.01
-_SMOOTH = 0.85  # the cosine of the sharpest turn that stands for a curve
+_DETOUR = 4.0  # a way out may be this much longer than the shortest, if that one does not face the vertex
 
 
 @inlined
-def _faces(outline: Outline, vertex: int, segment: int) -> bool:
-    """Whether a vertex looks towards a segment. A block's corner thus ignores the side of the block below it."""
-    normal, before = outline.normal, outline.preceding[vertex]
-    nx, ny = normal[segment, 0], normal[segment, 1]
-    one, other = (
-        nx * normal[vertex, 0] + ny * normal[vertex, 1],
-        nx * normal[before, 0] + ny * normal[before, 1],
-    )
-    if min(one, other) < _FACING:
-        return True
-    # A sharp tip looks along its bisector
-    spread = 2.0 + 2.0 * (normal[vertex, 0] * normal[before, 0] + normal[vertex, 1] * normal[before, 1])
-    return one + other < 0.0 and (one + other) ** 2 > _FACING * _FACING * spread + _STRAIGHT
+def _leeway(outline: Outline, segment: int, gap: float) -> float:
+    """How far past a convex end a vertex still belongs to a segment."""
+    return STRAIGHT * outline.length[segment] + min(0.25 * abs(gap), _CORNER * outline.length[segment])
 
 
 @inlined
-def _is_concave(outline: Outline, first: int, second: int) -> bool:
-    normal = outline.normal
-    return normal[first, 0] * normal[second, 1] - normal[first, 1] * normal[second, 0] < -_STRAIGHT
-
-
-@inlined
-def _aim(outline: Outline, row: Contact, vertex: int, segment: int, nx: float, ny: float) -> None:
-    """Set the normal, and act on the point of the segment that is in line with it: the pair then has no moment."""
-    place, end = outline.place, outline.following[segment]
-    inverse = 1.0 / math.sqrt(nx * nx + ny * ny)
-    row.normal_x, row.normal_y, row.along = nx * inverse, ny * inverse, 0.0
-    if outline.planar:
-        across = nx * (place[vertex, 1] - place[segment, 1]) - ny * (place[vertex, 0] - place[segment, 0])
-        row.along = across / (
-            nx * (place[end, 1] - place[segment, 1]) - ny * (place[end, 0] - place[segment, 0])
-        )
-
-
-@inlined
-def _twin(pairs: Pairs, vertex: int, on_vertex: int) -> int:
-    """Where meshes match, each of two nodes finds the other. The first one's contact serves both."""
-    contacts = pairs.contacts
-    for twin in range(contacts.first[on_vertex], contacts.first[on_vertex + 1] if on_vertex < vertex else 0):
-        if contacts.rows[twin].on_vertex == vertex:
-            return twin
-    return -1
+def _edge_crosses(outline: Outline, vertex: int, end: int, segment: int) -> bool:
+    gap, along, _ = locate(outline, outline.place, vertex, segment)
+    end_gap, end_along, _ = locate(outline, outline.place, end, segment)
+    if gap >= 0.0 or end_gap <= 0.0:
+        return False
+    return 0.0 <= along + (end_along - along) * gap / (gap - end_gap) <= outline.length[segment]
 
 
 @subroutine
-def _add(pairs: Pairs, vertex: int, segment: int, rule: int, slack: float, on_vertex: int) -> None:
-    """Starts from the impulses that this contact had a step ago."""
-    outline, contacts, previous = pairs.outline, pairs.contacts, pairs.previous
-    if contacts.count == len(contacts.rows):
-        pairs.out_of_room = 1
-        return
-    row = contacts.rows[contacts.count]
-    contacts.count += 1
-    row.node, row.segment, row.rule, row.on_vertex = (
-        outline.node[vertex],
-        segment,
-        rule,
-        on_vertex,
-    )
-    row.start, row.end = outline.node[segment], outline.node[outline.following[segment]]
-    _aim(outline, row, vertex, segment, outline.normal[segment, 0], outline.normal[segment, 1])
-    row.slack, row.push, row.drag = slack, 0.0, 0.0
-    for old in range(previous.first[vertex], previous.first[vertex + 1]):
-        was = previous.rows[old].segment
-        alone = previous.first[vertex + 1] - previous.first[vertex] == 1
-        if was == segment or (alone and on_vertex in (was, outline.following[was])):
-            row.push += previous.rows[old].push
-            row.drag += previous.rows[old].drag
+def _overlaps(pairs: Pairs, vertex: int, segment: int, first: int, stop: int) -> bool:
+    """Whether a vertex behind a segment is in its piece there or has pierced it, and does not merely lie beyond."""
+    outline, distance, nearest, inside = pairs.outline, math.inf, segment, False
+    for other in pairs.neighbours.segments[first:stop]:
+        gap, along, beyond = locate(outline, outline.place, vertex, other)
+        if gap * gap + beyond * beyond < distance:
+            distance, nearest = gap * gap + beyond * beyond, other
+            inside = is_concave(outline, nearer_end(outline, other, along)[0]) if beyond > 0.0 else gap < 0.0
+    gap, _, beyond = locate(outline, outline.place, vertex, segment)
+    if nearest == segment or nearest == outline.preceding[segment] or nearest == outline.following[segment]:
+        if inside or distance <= _leeway(outline, segment, gap) ** 2:
+            return True
+    elif inside and gap * gap + beyond * beyond <= _DETOUR * _DETOUR * distance:
+        return True
+    for crossed in (segment, outline.preceding[segment], outline.following[segment]):
+        for end in (outline.preceding[vertex], outline.following[vertex]):
+            if _edge_crosses(outline, vertex, end, crossed):
+                return True
+    return False
 
 
 @inlined
-def _was_pressed(pairs: Pairs, vertex: int, piece: int) -> bool:
-    previous, pressed = pairs.previous, False
-    for old in range(previous.first[vertex], previous.first[vertex + 1]):
-        pressed |= previous.rows[old].push > 0.0 and pairs.outline.piece[previous.rows[old].segment] == piece
-    return pressed
+def _is_behind_root(outline: Outline, vertex: int, root: int) -> bool:
+    """Whether the root of a notch is nearer to a vertex than any other point of its two walls."""
+    before = outline.preceding[root]
+    _, along_before, _ = locate(outline, outline.place, vertex, before)
+    _, along_after, _ = locate(outline, outline.place, vertex, root)
+    return is_concave(outline, root) and along_before >= outline.length[before] and along_after <= 0.0
 
 
 @inlined
-def _touch(pairs: Pairs, limits: Constraints, vertex: int, segment: int) -> None:
-    """Add a vertex's contact with the nearest segment that it faces on a piece, if that gap is closed."""
+def _is_better(pairs: Pairs, vertex: int, segment: int, than: float, steepest_dive: float) -> bool:
+    outline = pairs.outline
+    (gap, _, beyond), deeper = locate(outline, outline.place, vertex, segment), dive(outline, vertex, segment)
+    if deeper < -steepest_dive * outline.length[segment]:
+        return False
+    if gap + deeper >= -pairs.limits.touching_gap:
+        return True
+    return gap + deeper > than + STRAIGHT * outline.length[segment] and beyond == 0.0
+
+
+@subroutine
+def _has_shorter_way(pairs: Pairs, vertex: int, segment: int, separation: float) -> bool:
+    """Where corner meets corner, any of their four edges may be the one that is crossed."""
+    outline = pairs.outline
+    if _is_behind_root(outline, vertex, segment) or _is_behind_root(
+        outline, vertex, outline.following[segment]
+    ):
+        return False
+    for corner, adjacent in (
+        (segment, outline.preceding[segment]),
+        (outline.following[segment], outline.following[segment]),
+    ):
+        if cosine(outline, segment, adjacent) > SMOOTH or is_concave(outline, corner):
+            continue
+        if outline.node[corner] == outline.node[vertex] or _is_better(
+            pairs, vertex, adjacent, separation, math.inf
+        ):
+            return True
+        for edge in (vertex, outline.preceding[vertex]):
+            differs = cosine(outline, edge, segment) > -SMOOTH and not is_concave(outline, vertex)
+            if differs and _is_better(pairs, corner, edge, separation, STRAIGHT):
+                return True
+    return False
+
+
+@subroutine
+def _choose(pairs: Pairs, vertex: int, first: int, stop: int) -> int:
+    """Among the listed segments of one piece, the one that the vertex is behind, or else close in front of, or -1."""
+    outline, near, touching = pairs.outline, pairs.neighbours, pairs.limits.touching_gap
+    behind, separation, in_front, distance = -1, -math.inf, -1, math.inf
+    for entry in range(first, stop):
+        segment = near.segments[entry]
+        gap, along, beyond = locate(outline, outline.place, vertex, segment)
+        deepest = reach(outline, near, vertex, segment)
+        if not -deepest <= gap <= NEAR * outline.rest_length[segment] or beyond > deepest:
+            continue
+        if beyond > _leeway(outline, segment, gap):
+            corner, adjacent = nearer_end(outline, segment, along)
+            if gap > touching:
+                if beyond > 0.6 * gap or cosine(outline, segment, adjacent) < SMOOTH:
+                    continue
+            elif not _is_behind_root(outline, vertex, corner):
+                continue
+        deeper = dive(outline, vertex, segment)
+        if gap > touching:
+            if deeper > -math.inf and gap + beyond < distance:
+                in_front, distance = segment, gap + beyond
+        elif deeper - math.sqrt(gap * gap + beyond * beyond) > separation:
+            behind, separation = segment, deeper - math.sqrt(gap * gap + beyond * beyond)
+    if behind < 0:
+        return in_front
+    if not outline.planar:
+        return behind
+    own = outline.piece[behind] == outline.piece[vertex]
+    if not (own or _overlaps(pairs, vertex, behind, first, stop)):
+        return in_front
+    return in_front if _has_shorter_way(pairs, vertex, behind, separation) else behind
+
+
+@subroutine
+def _touch(pairs: Pairs, vertex: int, segment: int) -> None:
     outline = pairs.outline
     gap, along, beyond = locate(outline, outline.place, vertex, segment)
-    # A segment that turns opens a loaded gap by a hair. Let go for one step, the node would shoot in under its load.
-    pressed = gap < _HAIR * outline.length[segment] and _was_pressed(pairs, vertex, outline.piece[segment])
-    if gap < -reach(outline, vertex, segment) or not (gap <= limits.touching_gap or pressed):
+    if gap < 0.0:
+        pairs.limits.deepest = max(pairs.limits.deepest, math.sqrt(gap * gap + beyond * beyond))
+    averaged_over = is_averaged_over(outline, vertex, segment)
+    smooth = averaged_over or lies_along(outline, vertex, segment)
+    if smooth:  # a concave arc leaves more room than its segment
+        gap -= min(0.0, bulge(outline, segment, min(1.0, max(0.0, along / outline.length[segment])))[0])
+    if averaged_over:
+        gap += allowance(outline, vertex, segment)
+    carries = smooth and not averaged_over and gap > -allowance(outline, vertex, segment)
+    if carries and not is_at_a_crease(outline, segment, along) and add_average(pairs, vertex, segment):
         return
-    length, at_start = outline.length[segment], along < 0.5 * outline.length[segment]
-    adjacent = outline.preceding[segment] if at_start else outline.following[segment]
-    concave = _is_concave(outline, adjacent, segment) if at_start else _is_concave(outline, segment, adjacent)
-    if beyond > _STRAIGHT * length + (2.0 * abs(gap) if concave else min(0.25 * abs(gap), _CORNER * length)):
-        return
-    rule = pairs.rule_between[pairs.kind[outline.piece[vertex]], pairs.kind[outline.piece[segment]]]
-    slack = gap if gap > limits.touching_gap and pairs.rules[rule].restitution < 1.0 else 0.0
-    limits.deepest = max(limits.deepest, -gap)
-    normal, place = outline.normal, outline.place
-    smooth = normal[segment, 0] * normal[adjacent, 0] + normal[segment, 1] * normal[adjacent, 1] > _SMOOTH
-    if not smooth or min(along, length - along) > _ON_VERTEX * length:
-        _add(pairs, vertex, segment, rule, slack, NO_VERTEX)
-    else:
-        on_vertex = segment if at_start else adjacent
-        twin = _twin(pairs, vertex, on_vertex)
-        if twin < 0:
-            _add(pairs, vertex, segment, rule, slack, on_vertex)
-        # Dead on a vertex, either segment's normal would push a symmetric collision sideways. Anywhere else a
-        # blended normal is not the gradient of a gap, and makes a pressed interface flutter.
-        nx, ny = normal[segment, 0] + normal[adjacent, 0], normal[segment, 1] + normal[adjacent, 1]
-        aside = nx * (place[vertex, 1] - place[on_vertex, 1]) - ny * (place[vertex, 0] - place[on_vertex, 0])
-        dead_on = abs(aside) < _STRAIGHT * length
-        if dead_on and twin < 0 and not pairs.out_of_room:
-            _aim(outline, pairs.contacts.rows[pairs.contacts.count - 1], vertex, segment, nx, ny)
-        if dead_on or twin >= 0:
-            return
+    if stays_closed(pairs, vertex, segment, gap, outline.length[segment]):
+        add_point(pairs, vertex, segment, gap, smooth and outline.curvature[segment] < 0.0)
 
-    # Sliding from one segment of a hollow onto the next would sink the node each time, so the next one may not
-    # take it deeper than it is. A full rebound retraces its depth, and must do no work.
-    if concave and min(along, length - along) < _NEAR_VERTEX * length and _faces(outline, vertex, adjacent):
-        next_gap, _, next_beyond = locate(outline, outline.place, vertex, adjacent)
-        if next_beyond < 2.0 * _NEAR_VERTEX * outline.length[adjacent]:
-            if pairs.rules[rule].restitution < 1.0:
-                _add(pairs, vertex, adjacent, rule, max(0.0, next_gap - min(gap, 0.0)), NO_VERTEX)
-            elif next_gap <= limits.touching_gap:
-                _add(pairs, vertex, adjacent, rule, 0.0, NO_VERTEX)
+
+@inlined
+def _is_close(pairs: Pairs, vertex: int, segment: int) -> bool:
+    """A quick test, which most neighbours fail."""
+    outline, previous = pairs.outline, pairs.previous
+    gap, _, beyond = locate(outline, outline.place, vertex, segment)
+    if gap <= pairs.limits.touching_gap:
+        return beyond <= _leeway(outline, segment, gap) or (
+            beyond <= reach(outline, pairs.neighbours, vertex, segment)
+            and (is_concave(outline, segment) or is_concave(outline, outline.following[segment]))
+        )
+    if max(gap, beyond) > NEAR * outline.rest_length[segment]:
+        return False
+    remembered = previous.first[vertex + 1] > previous.first[vertex]
+    return (remembered and gap < HAIR * outline.length[segment]) or lies_along(outline, vertex, segment)
 
 
 @subroutine
-def find_contacts(pairs: Pairs, limits: Constraints) -> None:
-    outline, near, contacts = pairs.outline, pairs.neighbours, pairs.contacts
-    place, piece, first, segments = outline.place, outline.piece, near.first, near.segments
-    contacts.count, previous_first = 0, pairs.previous.first
-    for vertex in range(len(place)):
-        best, nearest, closed = -1, math.inf, False
-        stop = first[vertex + 1]
-        for entry in range(first[vertex], stop):
-            segment = segments[entry]
-            gap, _, beyond = locate(outline, place, vertex, segment)
-            if gap * gap + beyond * beyond < nearest and _faces(outline, vertex, segment):
-                best, nearest, closed = segment, gap * gap + beyond * beyond, gap <= limits.touching_gap
-            if entry + 1 == stop or piece[segments[entry + 1]] != piece[segment]:
-                if closed or (nearest < math.inf and previous_first[vertex + 1] > previous_first[vertex]):
-                    _touch(pairs, limits, vertex, best)
-                nearest, closed = math.inf, False
+def find_contacts(pairs: Pairs) -> None:
+    near, contacts, edges, piece = pairs.neighbours, pairs.contacts, pairs.edges, pairs.outline.piece
+    contacts.count = contacts.term_count = next_edge = 0
+    for vertex in range(len(piece)):
+        first, stop, close = near.first[vertex], near.first[vertex + 1], False
+        for entry in range(first, stop):
+            close = close or _is_close(pairs, vertex, near.segments[entry])
+            if entry + 1 == stop or piece[near.segments[entry + 1]] != piece[near.segments[entry]]:
+                segment = _choose(pairs, vertex, first, entry + 1) if close else -1
+                if segment >= 0 and has_room(pairs):
+                    _touch(pairs, vertex, segment)
+                first, close = entry + 1, False
+        while next_edge < edges.count and edges.rows[next_edge].segment == vertex:
+            if has_room(pairs):
+                add_edge(pairs, vertex, edges.rows[next_edge].obstacle)
+            next_edge += 1
         contacts.first[vertex + 1] = contacts.count

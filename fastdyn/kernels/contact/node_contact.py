@@ -6,6 +6,7 @@ normal turned anticlockwise.
 
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.records import Record, Table
+from fastdyn.kernels.contact.conflicts import SHORTEST_LEVER
 from fastdyn.kernels.contact.law import friction_impulse, normal_impulse
 
 _PARALLEL = 1e-9  # the sine below which two directions count as one
@@ -17,7 +18,10 @@ class Touch(Record):
     normal_x: float
     normal_y: float
     concave_radius: float
+    gap: float
     friction: float
+    restitution: float
+    advance: float  # the obstacle's normal velocity, and a press fit's
     least: float  # normal velocity of the node
     slide: float  # the obstacle's tangential velocity
     slip_before: float
@@ -43,7 +47,9 @@ def impulse_of(touch: Touch, push: float, drag: float) -> tuple[float, float]:
 @inlined
 def _alone(touch: Touch, vx: float, vy: float, grip: float) -> tuple[float, float]:
     push = normal_impulse(_rate(touch, vx, vy), touch.least, 1.0)
-    return push, friction_impulse(slip(touch, vx, vy), touch.slip_before, 1.0, grip * touch.friction * push)
+    return push, friction_impulse(
+        slip(touch, vx, vy), touch.slip_before, touch.restitution, 1.0, grip * touch.friction * push
+    )
 
 
 @inlined
@@ -114,7 +120,8 @@ def _on_rail(touches: Table[Touch], vx: float, vy: float, rail_x: float, rail_y:
     for index in range(len(touches)):
         touch = touches[index]
         along = _rate(touch, rail_x, rail_y)
-        if abs(along) < _PARALLEL:
+        driven_in = touch.advance > _rate(touch, vx * rail_y, vy * rail_x)
+        if abs(along) < (SHORTEST_LEVER if driven_in else _PARALLEL):
             continue
         change = normal_impulse(_rate(touch, vx, vy), touch.least, along * along) * along
         if abs(change) > most:

@@ -1,12 +1,16 @@
-"""Pieces that overlap before the run starts, however deeply."""
+"""How deep the boundaries are in each other and in the obstacles, however deeply.
+
+This checks the contact search, so it shares nothing with it: a vertex is inside a piece if that winds round it, and
+edges are tested against edges.
+"""
 
 import math
 
-from fastdyn.jit.compiling import compiled, inlined
+from fastdyn.jit.compiling import compiled, inlined, subroutine
 from fastdyn.jit.records import Record, Table
-from fastdyn.jit.structs import Ints1
-from fastdyn.kernels.contact.broad_phase import locate, measure_segments
-from fastdyn.kernels.contact.storage import Outline
+from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct
+
+_NUDGE = 1e-3  # of a segment
 
 
 class Box(Record):
@@ -16,84 +20,256 @@ class Box(Record):
     top: float
 
 
-Overlap = tuple[float, int, int]  # the depth, and a vertex of each of the two pieces
+class Side(Record):
+    """A segment from (x, y) to (x + dx, y + dy), with its body on the left."""
 
-ALLOWED = 0.05  # of a cell: two polygons of one curve overlap by about this much
-
-
-@inlined
-def _depth_in(outline: Outline, first: int, stop: int, x: float, y: float) -> tuple[float, int]:
-    """How deep a point is inside a piece, or 0, and the nearest segment."""
-    place, inside = outline.place, False
-    nearest, best = math.inf, first
-    for segment in range(first, stop):
-        end = outline.following[segment]
-        dx, dy = x - place[segment, 0], y - place[segment, 1]
-        nx, ny = outline.normal[segment, 0], outline.normal[segment, 1]
-        gap, along = nx * dx + ny * dy, nx * dy - ny * dx
-        crosses = (place[segment, 1] > y) != (place[end, 1] > y) or not outline.planar
-        inside ^= crosses and gap * nx < 0.0  # a ray towards +x
-        distance = gap * gap + max(0.0, max(-along, along - outline.length[segment])) ** 2
-        if distance < nearest:
-            nearest, best = distance, segment
-    return math.sqrt(nearest) if inside else 0.0, best
-
-
-@inlined
-def _crossing(outline: Outline, segment: int, first: int, stop: int) -> tuple[float, int]:
-    """How far a segment cuts through one of a piece's, as between two thin bodies with no node inside each other."""
-    place, end, deepest, best = outline.place, outline.following[segment], 0.0, first
-    for other in range(first, stop if outline.planar else 0):
-        a, b = locate(outline, place, segment, other)[0], locate(outline, place, end, other)[0]
-        if a * b < 0.0:
-            c, d = (
-                locate(outline, place, other, segment)[0],
-                locate(outline, place, outline.following[other], segment)[0],
-            )
-            depth = min(min(abs(a), abs(b)), min(abs(c), abs(d)))
-            if c * d < 0.0 and depth > deepest:
-                deepest, best = depth, other
-    return deepest, best
-
-
-@inlined
-def _deeper(outline: Outline, worst: Overlap, vertex: int, found: tuple[float, int]) -> Overlap:
-    (depth, segment), (deepest, _, _) = found, worst
-    allowed = ALLOWED * min(outline.length[vertex], outline.length[segment])
-    return (depth, vertex, segment) if depth > max(deepest, allowed) else worst
-
-
-@inlined
-def _probe(outline: Outline, worst: Overlap, vertex: int, first: int, stop: int, box: Box) -> Overlap:
-    """Beside the vertex, a point just inside its segment is tried, which finds a body laid exactly on another."""
-    start, end, normal = (
-        outline.place[vertex],
-        outline.place[outline.following[vertex]],
-        outline.normal[vertex],
+    x: float
+    y: float
+    dx: float
+    dy: float
+    node: int
+    following: int
+    preceding: int
+    is_tip: int  # whether its start is a convex corner at rest
+    inset: (
+        float  # if not 0, a point this far behind it is tried too, which finds a body laid exactly on another
     )
-    for share in (0.0, 0.5):
-        x = start[0] + share * (end[0] - start[0] - outline.depth[vertex] * normal[0])
-        y = start[1] + share * (end[1] - start[1] - outline.depth[vertex] * normal[1])
-        if box.left <= x <= box.right and box.bottom <= y <= box.top:
-            worst = _deeper(outline, worst, vertex, _depth_in(outline, first, stop, x, y))
-    for axis, low, high in ((0, box.left, box.right), (1, box.bottom, box.top)):
-        if max(start[axis], end[axis]) < low or min(start[axis], end[axis]) > high:
-            return worst
-    return _deeper(outline, worst, vertex, _crossing(outline, vertex, first, stop))
+
+
+class Overlap(Record):
+    """The deepest that a side is in something."""
+
+    depth: float
+    other: int  # a side, or an obstacle
+    share: float  # of the way along the side that is entered
+
+
+class Shape(Record):
+    """An obstacle where it is now. A plane has no radius, and a circle that keeps bodies in has a negative one."""
+
+    x: float
+    y: float
+    normal_x: float
+    normal_y: float
+    radius: float
+
+
+class Survey(Struct):
+    sides: Table[Side]  # piece by piece, along the boundary
+    first_side: Ints1
+    boxes: Table[Box]  # for each piece a binary tree over its sides, in heap order from 1
+    first_box: Ints1
+    in_bodies: Table[Overlap]
+    in_obstacles: Table[Overlap]
+
+
+Bounds = tuple[float, float, float, float]
+
+
+@inlined
+def _bounds(sides: Table[Side], index: int) -> Bounds:
+    side, end = sides[index], sides[sides[index].following]
+    return min(side.x, end.x), min(side.y, end.y), max(side.x, end.x), max(side.y, end.y)
 
 
 @compiled
-def deepest_overlap(outline: Outline, first: Ints1, boxes: Table[Box]) -> Overlap:
-    """`boxes` holds the pieces' bounds, sorted from left to right."""
-    place, worst = outline.place, (0.0, 0, 0)
-    measure_segments(outline, place)
-    for one in range(len(boxes)):
-        for other in range(one + 1, len(boxes)):
-            if boxes[other].left > boxes[one].right:
+def place_sides(survey: Survey, places: Floats2, lefts: Floats1) -> None:
+    """Also gives the left end of each piece."""
+    sides = survey.sides
+    for index in range(len(sides)):
+        side = sides[index]
+        side.x, side.y = places[index, 0], places[index, 1]
+        side.dx, side.dy = places[side.following, 0] - side.x, places[side.following, 1] - side.y
+        survey.in_bodies[index].depth = survey.in_obstacles[index].depth = 0.0
+    for piece in range(len(lefts)):
+        tree = survey.boxes[survey.first_box[piece] : survey.first_box[piece + 1]]
+        for node in range(len(tree) - 1, 0, -1):
+            box, index = tree[node], survey.first_side[piece] + node - len(tree) // 2
+            if node < len(tree) // 2:
+                one, other = tree[2 * node], tree[2 * node + 1]
+                box.left, box.bottom = min(one.left, other.left), min(one.bottom, other.bottom)
+                box.right, box.top = max(one.right, other.right), max(one.top, other.top)
+            elif index < survey.first_side[piece + 1]:
+                box.left, box.bottom, box.right, box.top = _bounds(sides, index)
+            else:
+                box.left, box.bottom, box.right, box.top = math.inf, math.inf, -math.inf, -math.inf
+        lefts[piece] = tree[1].left
+
+
+@subroutine
+def _next_side(survey: Survey, piece: int, after: int, bounds: Bounds) -> int:
+    """The next side of a piece whose box meets the bounds. Starts after -1, and ends with it."""
+    tree = survey.boxes[survey.first_box[piece] : survey.first_box[piece + 1]]
+    (left, bottom, right, top), to_side = bounds, survey.first_side[piece] - len(tree) // 2
+    node, done = 1 if after < 0 else after - to_side, after >= 0
+    while True:
+        if done:
+            while node & 1:
+                node >>= 1
+            if node == 0:
+                return -1
+            node += 1
+        box = tree[node]
+        done = not (box.left <= right and box.right >= left and box.bottom <= top and box.top >= bottom)
+        if not done:
+            if node >= len(tree) // 2:
+                return node + to_side
+            node *= 2
+
+
+@inlined
+def _height(side: Side, x: float, y: float) -> float:
+    return ((x - side.x) * side.dy - (y - side.y) * side.dx) / math.sqrt(
+        side.dx * side.dx + side.dy * side.dy
+    )
+
+
+@inlined
+def _distance(side: Side, x: float, y: float) -> tuple[float, float]:
+    """And the share of the way along at which it is least."""
+    x, y = x - side.x, y - side.y
+    share = min(1.0, max(0.0, (x * side.dx + y * side.dy) / (side.dx * side.dx + side.dy * side.dy)))
+    return math.sqrt((x - share * side.dx) ** 2 + (y - share * side.dy) ** 2), share
+
+
+@subroutine
+def _is_inside(survey: Survey, piece: int, x: float, y: float, out_x: float, out_y: float) -> bool:
+    """By a ray along the axis nearest to `out`, so that it does not run along a boundary."""
+    upright = abs(out_y) > abs(out_x)
+    far = math.copysign(1e300, out_y if upright else out_x)
+    ray = (x, min(y, far), x, max(y, far)) if upright else (min(x, far), y, max(x, far), y)
+    winding, index = 0, _next_side(survey, piece, -1, ray)
+    while index >= 0:
+        side, end = survey.sides[index], survey.sides[survey.sides[index].following]
+        crosses = (side.x > x) != (end.x > x) if upright else (side.y > y) != (end.y > y)
+        leaves = (-side.dx if upright else side.dy) * far > 0.0
+        if crosses and leaves == (_height(side, x, y) < 0.0):
+            winding += 1 if leaves else -1
+        index = _next_side(survey, piece, index, ray)
+    return winding > 0
+
+
+@inlined
+def _opposes(side: Side, other: Side) -> bool:
+    return side.dx * other.dx + side.dy * other.dy < 0.0
+
+
+@subroutine
+def _note_depth(survey: Survey, own: int, piece: int, x: float, y: float, is_own_piece: bool) -> None:
+    """Of a point that is inside a piece. In its own piece, only a side that looks the other way can be the way out."""
+    sides, side, root = survey.sides, survey.sides[own], survey.boxes[survey.first_box[piece] + 1]
+    nearest, best, best_share = math.inf, -1, 0.0
+    radius = 0.025 * (abs(side.dx) + abs(side.dy))
+    while nearest > radius and radius < 2.0 * ((root.right - root.left) + (root.top - root.bottom)):
+        radius *= 4.0
+        bounds = x - radius, y - radius, x + radius, y + radius
+        index = _next_side(survey, piece, -1, bounds)
+        while index >= 0:
+            other = sides[index]
+            distance, share = _distance(other, x, y)
+            apart = side.node != other.node and side.node != sides[other.following].node
+            opposed = _opposes(side, other) or _opposes(sides[side.preceding], other)
+            if distance < nearest and (not is_own_piece or (apart and opposed)):
+                nearest, best, best_share = distance, index, share
+            index = _next_side(survey, piece, index, bounds)
+    found = survey.in_bodies[own]
+    if best >= 0 and nearest > found.depth:
+        found.depth, found.other, found.share = nearest, best, best_share
+
+
+@subroutine
+def _note_crossings(survey: Survey, own: int, piece: int) -> None:
+    """How far a side cuts through others, as between two thin bodies with no vertex inside each other."""
+    side, found = survey.sides[own], survey.in_bodies[own]
+    end, index = survey.sides[side.following], _next_side(survey, piece, -1, _bounds(survey.sides, own))
+    while index >= 0:
+        other = survey.sides[index]
+        other_end = survey.sides[other.following]
+        a, b = _height(other, side.x, side.y), _height(other, end.x, end.y)
+        c, d = _height(side, other.x, other.y), _height(side, other_end.x, other_end.y)
+        depth = min(min(abs(a), abs(b)), min(abs(c), abs(d)))
+        if (
+            a * b < 0.0
+            and c * d < 0.0
+            and depth > found.depth
+            and index not in (own, side.following, side.preceding)
+        ):
+            found.depth, found.other, found.share = depth, index, 0.5
+        index = _next_side(survey, piece, index, _bounds(survey.sides, own))
+
+
+@subroutine
+def _probe(survey: Survey, guest: int, host: int) -> None:
+    root, sides = survey.boxes[survey.first_box[host] + 1], survey.sides
+    bounds = root.left, root.bottom, root.right, root.top
+    own = _next_side(survey, guest, -1, bounds)
+    while own >= 0:
+        side, before = sides[own], sides[sides[own].preceding]
+        length, length_before = math.hypot(side.dx, side.dy), math.hypot(before.dx, before.dy)
+        out_x = side.dy / length + before.dy / length_before
+        out_y = -side.dx / length - before.dx / length_before
+        # A vertex is on its own piece, so a point just outside it is tried. A closed fold has no outside.
+        nudge = _NUDGE * min(length, length_before) if guest == host else 0.0
+        has_outside = guest != host or side.is_tip or out_x * out_x + out_y * out_y > 1.0
+        if has_outside and _is_inside(
+            survey, host, side.x + nudge * out_x, side.y + nudge * out_y, out_x, out_y
+        ):
+            _note_depth(survey, own, host, side.x, side.y, guest == host)
+        if guest != host:
+            x = side.x + 0.5 * side.dx - side.inset * side.dy / length
+            y = side.y + 0.5 * side.dy + side.inset * side.dx / length
+            if _is_inside(survey, host, x, y, side.dy, -side.dx):
+                _note_depth(survey, own, host, x, y, False)
+        _note_crossings(survey, own, host)
+        own = _next_side(survey, guest, own, bounds)
+
+
+@subroutine
+def _probe_obstacle(survey: Survey, piece: int, shape: Shape, number: int) -> None:
+    root, solid = survey.boxes[survey.first_box[piece] + 1], shape.radius > 0.0
+    bounds = root.left, root.bottom, root.right, root.top
+    swallowed = False
+    if solid:
+        swallowed = root.left < shape.x < root.right and _is_inside(survey, piece, shape.x, shape.y, 0.0, 1.0)
+        if not swallowed:
+            bounds = (
+                shape.x - shape.radius,
+                shape.y - shape.radius,
+                shape.x + shape.radius,
+                shape.y + shape.radius,
+            )
+    nearest, best, index = math.inf, -1, _next_side(survey, piece, -1, bounds)
+    while index >= 0:
+        side, found = survey.sides[index], survey.in_obstacles[index]
+        distance, share = _distance(side, shape.x, shape.y)
+        if distance < nearest:
+            nearest, best = distance, index
+        if solid:
+            depth = shape.radius - distance
+        elif shape.radius < 0.0:
+            depth, share = math.hypot(side.x - shape.x, side.y - shape.y) + shape.radius, 0.0
+        else:
+            depth, share = (shape.x - side.x) * shape.normal_x + (shape.y - side.y) * shape.normal_y, 0.0
+        if depth > found.depth:
+            found.depth, found.other, found.share = depth, number, share
+        index = _next_side(survey, piece, index, bounds)
+    if swallowed and shape.radius + nearest > survey.in_obstacles[best].depth:
+        survey.in_obstacles[best].depth, survey.in_obstacles[best].other = shape.radius + nearest, number
+
+
+@compiled
+def find_overlaps(survey: Survey, from_left: Ints1, shapes: Table[Shape], between_bodies: bool) -> None:
+    """`from_left` has the pieces in the order of their left ends."""
+    for place in range(len(from_left)):
+        one = from_left[place]
+        box = survey.boxes[survey.first_box[one] + 1]
+        for number in range(len(shapes)):
+            _probe_obstacle(survey, one, shapes[number], number)
+        for other in from_left[place : len(from_left) if between_bodies else 0]:
+            other_box = survey.boxes[survey.first_box[other] + 1]
+            if other_box.left > box.right:
                 break
-            if boxes[other].bottom > boxes[one].top or boxes[other].top < boxes[one].bottom:
-                continue
-            for guest, host in ((one, other), (other, one)):
-                for vertex in range(first[guest], first[guest + 1]):
-                    worst = _probe(outline, worst, vertex, first[host], first[host + 1], boxes[host])
-    return worst
+            if other_box.bottom <= box.top and other_box.top >= box.bottom:
+                _probe(survey, one, other)
+                if other != one:
+                    _probe(survey, other, one)

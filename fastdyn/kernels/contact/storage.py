@@ -1,42 +1,73 @@
-"""The arrays of contact between bodies."""
+"""The arrays of the contacts that couple nodes: between boundaries, and between an edge and an obstacle."""
 
-from fastdyn.jit.compiling import inlined
 from fastdyn.jit.records import Index, Record, Table
 from fastdyn.jit.structs import Floats1, Floats2, Indices1, Ints1, Ints2, Struct
 from fastdyn.kernels.contact.constraints import Constraints
+from fastdyn.kernels.contact.outline import Outline
 from fastdyn.kernels.storage.amplitudes import Amplitudes
 from fastdyn.kernels.storage.nodes import Surface
 from fastdyn.kernels.storage.step import Step
 
 NO_VERTEX = 2**32 - 1
+MOST_TERMS = 32  # of one contact
+
+
+class Term(Record):
+    """A contact's row of L is its normal times these weights."""
+
+    node: Index
+    contact: Index  # this and `earlier`, the node's term before this one, are set for the active set
+    weight: float
+    earlier: int
 
 
 class Contact(Record):
-    """A node against the segment from `start` to `end`."""
-
-    node: Index
-    start: Index
-    end: Index
-    segment: Index
-    rule: Index
-    on_vertex: Index  # the vertex that the node sits on, or NO_VERTEX
+    first_term: Index
+    term_stop: Index
+    segment: Index  # that the vertex touches. The obstacles are numbered on from the last segment
+    rule: Index  # of the pair of bodies, or the obstacle's number
+    on_vertex: Index  # the vertex that it sits on, or NO_VERTEX
+    blocked: Index  # whether supports contradict it
 
     normal_x: float
     normal_y: float
-    along: float  # 0 at the segment's start and 1 at its end
-    slack: float  # the distance that the node may still close
-    push: float  # the normal impulse on the node
+    gap: float
+    slack: float  # the distance that it may still close
+    friction: float
+    restitution: float
+    push: float  # the normal impulse
     drag: float  # the tangential one
 
     least: float
+    slide: float  # an obstacle's tangential velocity
     slip_before: float
     normal_compliance: float
     tangent_compliance: float
     cross_compliance: float
-    push_change: float
-    drag_change: float
-    push_trend: float
-    drag_trend: float
+    unknown: int  # its first in the active set
+    unknown_count: int
+
+
+class Contacts(Struct):
+    count: int = 0
+    term_count: int = 0
+    first: Indices1  # vertex i has the contacts first[i]:first[i + 1]
+    rows: Table[Contact]
+    terms: Table[Term]
+
+
+class Memory(Record):
+    segment: Index
+    push: float
+    drag: float
+
+
+class Memories(Struct):
+    """The contacts of the step before."""
+
+    count: int = 0
+    first: Indices1
+    rows: Table[Memory]
 
 
 class Rule(Record):
@@ -49,31 +80,16 @@ class PairTotals(Record):
     impulse_ahead: float  # the part of the last kick after its whole step
 
 
-class Outline(Struct):
-    """All boundaries. Vertex i starts segment i, which has its body on the left. A bar's end is both.
-
-    They are sorted by where they start out, piece by piece, so nothing depends on the order of the bodies.
-    """
-
-    planar: int
-    self_contact: int
-    node: Indices1
-    following: Indices1
-    preceding: Indices1
-    piece: Indices1
-    depth: Floats1  # of the cell behind the segment
-    place: Floats2
-    normal: Floats2
-    length: Floats1
-
-
 class Neighbours(Struct):
     """For each vertex, the segments that it can reach before any vertex has moved by half the skin."""
 
+    between_pieces: int  # whether there are several that touch
+    self_contact: int
     skin: float
-    grid_size: float
+    grid_size: float = 0.0
+    least_reach: float  # to the bottom of a press fit
+    far_vertex: int  # from vertex 0
     stale: int = 1
-    rebuilds: int = 0
     built_at: Floats2
     first_in_bucket: Indices1
     in_buckets: Indices1
@@ -81,10 +97,28 @@ class Neighbours(Struct):
     segments: Indices1
 
 
-class Contacts(Struct):
+class NearEdge(Record):
+    segment: Index
+    obstacle: Index
+
+
+class Edges(Struct):
+    """The segments that are at a solid circle. One is looked at again only when it may have used up its clearance."""
+
+    circles: Indices1
+    clearance: Floats1
+    seen_at: Floats2  # each segment's start and end
     count: int = 0
-    first: Indices1  # vertex i has the contacts first[i]:first[i + 1]
-    rows: Table[Contact]
+    rows: Table[NearEdge]
+
+
+class Strip(Record):
+    """A part of the boundary over which one segment lies on one other."""
+
+    own: int
+    other: int
+    start: float
+    stop: float
 
 
 class Islands(Struct):
@@ -99,6 +133,24 @@ class Islands(Struct):
     label: Ints1
 
 
+class Unknown(Record):
+    contact: int
+    is_drag: int
+    is_free: int
+    residual: float
+    change: float
+
+
+class ActiveSet(Struct):
+    """Room for one island's direct solve."""
+
+    members: Indices1
+    unknowns: Table[Unknown]
+    last_term: Ints1  # of each surface node
+    matrix: Floats1
+    factor: Floats1
+
+
 class Pairs(Struct):
     surface: Surface
     limits: Constraints
@@ -107,9 +159,12 @@ class Pairs(Struct):
 
     outline: Outline
     neighbours: Neighbours
+    edges: Edges
     contacts: Contacts
-    previous: Contacts
+    previous: Memories
+    strips: Table[Strip]  # room to work in
     islands: Islands
+    active_set: ActiveSet
     rules: Table[Rule]
     totals: Table[PairTotals]  # of the listed pairs, whose rules come first
     rule_between: Ints2  # by the kinds of the two pieces
@@ -121,11 +176,13 @@ class Pairs(Struct):
     velocity: Floats2
     reaction: Floats2  # the part of that which obstacles and supports gave
 
-    # Addresses of the tasks, all 0 if no two pieces can touch
+    # Addresses of the tasks. The first is 0 if nothing can touch, and the others until something comes near.
+    watch_task: int = 0
     find_task: int = 0
     solve_task: int = 0
     work_task: int = 0
     book_task: int = 0
+    awake: int = 0  # whether anything is near
     out_of_room: int = 0
 
     # The step under trial
@@ -140,8 +197,3 @@ class Pairs(Struct):
     most_iterations: int = 0
     unconverged: int = 0
     worst_error: float = 0.0
-
-
-@inlined
-def nodes_of(contact: Contact) -> tuple[int, int, int]:
-    return contact.node, contact.start, contact.end

@@ -1,27 +1,39 @@
-"""The four places where the time loop meets contact between bodies. One body alone compiles none of them."""
+"""The places where the time loop meets the contacts that couple nodes."""
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.kernels.contact.broad_phase import keep_fresh, measure_segments
-from fastdyn.kernels.contact.gauss_seidel import impulse_of, solve_island, weights
+from fastdyn.kernels.contact.broad_phase import keep_fresh, move_outline
+from fastdyn.kernels.contact.conflicts import note_conflict
+from fastdyn.kernels.contact.constraints import book_impulse
+from fastdyn.kernels.contact.coupled_solve import solve_island
+from fastdyn.kernels.contact.edges import watch_edges
 from fastdyn.kernels.contact.islands import find_islands
 from fastdyn.kernels.contact.narrow_phase import find_contacts
-from fastdyn.kernels.contact.storage import Contacts, Outline, Pairs, nodes_of
-from fastdyn.kernels.storage.nodes import place_of, push, work_of
+from fastdyn.kernels.contact.outline import measure_segments
+from fastdyn.kernels.contact.rows import impulse_of, is_on_obstacle, partner
+from fastdyn.kernels.contact.storage import Contact, Pairs
+from fastdyn.kernels.storage.nodes import push, work_of
 from fastdyn.kernels.storage.step import share_before
 
 
-def find(pairs: Pairs, _: int) -> None:
-    """If `out_of_room` is set, the caller makes room and calls again."""
-    outline = pairs.outline
-    place, nodes = outline.place, outline.node
-    for vertex in range(len(place)):
-        place[vertex, 0], place[vertex, 1] = place_of(pairs.surface, nodes[vertex])
-    if not keep_fresh(outline, pairs.neighbours):
+def watch(pairs: Pairs, _: int) -> None:
+    """Find out whether anything is near. After this task or the next, `out_of_room` asks for more and another call."""
+    outline, near, nodes = pairs.outline, pairs.neighbours, pairs.surface.nodes
+    farthest = move_outline(outline, near, nodes.displacement[nodes.source, pairs.surface.first :])
+    if (near.between_pieces or near.self_contact) and not keep_fresh(outline, near, farthest):
         pairs.out_of_room = 1
-        return
-    measure_segments(outline, place)
-    find_contacts(pairs, pairs.limits)
-    find_islands(pairs.islands, pairs.contacts, pairs.limits)
+    if len(pairs.edges.circles) and not watch_edges(pairs):
+        pairs.out_of_room = 1
+    pairs.awake = near.first[len(outline.node)] > 0 or pairs.edges.count > 0 or pairs.previous.count > 0
+
+
+def find(pairs: Pairs, _: int) -> None:
+    measure_segments(pairs.outline, pairs.outline.place)
+    find_contacts(pairs)
+    contacts, islands = pairs.contacts, pairs.islands
+    find_islands(islands, contacts, pairs.limits)
+    touches = 2 * islands.first_entry[islands.count]  # that the active set may have to write as contacts
+    if contacts.count + touches > len(contacts.rows) or contacts.term_count + touches > len(contacts.terms):
+        pairs.out_of_room = 1
 
 
 def solve(pairs: Pairs, _: int) -> None:
@@ -31,62 +43,73 @@ def solve(pairs: Pairs, _: int) -> None:
     pairs.trial_error = 0.0
     for island in range(pairs.islands.count):
         solve_island(pairs, island)
-    for contact in range(contacts.count):
-        row = contacts.rows[contact]
-        (jx, jy), shares = impulse_of(row, row.push, row.drag), weights(row)
-        for end in range(3):
-            push(pairs.surface, nodes_of(contacts.rows[contact])[end], shares[end] * jx, shares[end] * jy)
+    for row in contacts.rows[: contacts.count]:
+        jx, jy = impulse_of(row, row.push, row.drag)
+        for term in contacts.terms[row.first_term : row.term_stop]:
+            push(pairs.surface, term.node, term.weight * jx, term.weight * jy)
 
 
 def add_up_work(pairs: Pairs, _: int) -> None:
     contacts, work = pairs.contacts, 0.0
-    for contact in range(contacts.count):
-        row = contacts.rows[contact]
-        (jx, jy), shares = impulse_of(row, row.push, row.drag), weights(row)
-        for end in range(3):
-            work += shares[end] * work_of(pairs.surface, nodes_of(contacts.rows[contact])[end], jx, jy)
+    for row in contacts.rows[: contacts.count]:
+        jx, jy = impulse_of(row, row.push, row.drag)
+        for term in contacts.terms[row.first_term : row.term_stop]:
+            work += term.weight * work_of(pairs.surface, term.node, jx, jy)
     pairs.work = work
 
 
 @inlined
-def _is_among(outline: Outline, contacts: Contacts, first: int, stop: int, piece: int) -> bool:
-    for contact in range(first, stop):  # noqa: SIM110 (Numba has no generator expressions)
-        if outline.piece[contacts.rows[contact].segment] == piece:
-            return True
-    return False
+def _count_impacts(pairs: Pairs) -> None:
+    """A vertex that has a contact with a partner, and had none. Also brings the memories' index up to date."""
+    outline, contacts, previous, stop = pairs.outline, pairs.contacts, pairs.previous, 0
+    for vertex in range(len(outline.node)):
+        start, stop, last = stop, previous.first[vertex + 1], -1
+        for contact in range(
+            contacts.first[vertex], contacts.first[vertex + 1] if pairs.step.before > 0.0 else 0
+        ):
+            touched = partner(outline, contacts.rows[contact].segment)
+            known, last = touched == last, touched
+            for old in range(start, stop):
+                known |= partner(outline, previous.rows[old].segment) == touched
+            pairs.limits.impacts += not known
+        previous.first[vertex + 1] = contacts.first[vertex + 1]
+
+
+@inlined
+def _note_blocked(pairs: Pairs, row: Contact) -> None:
+    conflicts, node, weight = pairs.limits.conflicts, 0, 0.0
+    other = (
+        -1 - row.rule
+        if is_on_obstacle(pairs, row)
+        else conflicts.body_of_node[pairs.outline.node[row.segment]]
+    )
+    for term in pairs.contacts.terms[row.first_term : row.term_stop]:
+        if term.weight > weight:
+            node, weight = term.node, term.weight
+    note_conflict(conflicts, node, other, pairs.step.time)
 
 
 def book(pairs: Pairs, _: int) -> None:
-    limits, totals = pairs.limits, pairs.totals
-    outline, contacts, previous = pairs.outline, pairs.contacts, pairs.previous
+    limits, totals, contacts, previous = pairs.limits, pairs.totals, pairs.contacts, pairs.previous
     ahead = 1.0 - share_before(pairs.step)
-    for rule in range(len(totals)):
-        totals[rule].impulse_ahead = 0.0
-    stop = 0
-    for vertex in range(len(outline.node)):
-        start, stop = stop, previous.first[vertex + 1]
-        first = contacts.first[vertex]
-        for contact in range(first, contacts.first[vertex + 1] if pairs.step.before > 0.0 else 0):
-            piece = outline.piece[contacts.rows[contact].segment]
-            if not (
-                _is_among(outline, previous, start, stop, piece)
-                or _is_among(outline, contacts, first, contact, piece)
-            ):
-                limits.impacts += 1
-        previous.first[vertex + 1] = contacts.first[vertex + 1]
-
+    for of_pair in totals:
+        of_pair.impulse_ahead = 0.0
+    _count_impacts(pairs)
     previous.count = contacts.count
     for contact in range(contacts.count):
-        row = contacts.rows[contact]
-        previous.rows[contact].segment = row.segment
-        previous.rows[contact].push, previous.rows[contact].drag = row.push, row.drag
-        (jx, jy), shares = impulse_of(row, row.push, row.drag), weights(row)
-        for end in range(3):
-            limits.node_impulse[nodes_of(row)[end], 0] += shares[end] * jx
-            limits.node_impulse[nodes_of(row)[end], 1] += shares[end] * jy
-        if row.rule < len(totals):
+        row, memory = contacts.rows[contact], previous.rows[contact]
+        memory.segment, memory.push, memory.drag = row.segment, row.push, row.drag
+        jx, jy = impulse_of(row, row.push, row.drag)
+        for term in contacts.terms[row.first_term : row.term_stop]:
+            limits.node_impulse[term.node, 0] += term.weight * jx
+            limits.node_impulse[term.node, 1] += term.weight * jy
+        if is_on_obstacle(pairs, row):
+            book_impulse(limits, pairs.amplitudes, row.rule, ahead, row.push, jx, jy)
+        elif row.rule < len(totals):
             totals[row.rule].impulse += row.push
             totals[row.rule].impulse_ahead += ahead * row.push
+        if row.blocked:
+            _note_blocked(pairs, row)
 
     pairs.solves += pairs.islands.count
     pairs.iterations += pairs.trial_iterations

@@ -3,6 +3,7 @@
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.tasks import call
 from fastdyn.kernels.contact.constraints import constrain, hold_again
+from fastdyn.kernels.contact.law import pushing_out_rate
 from fastdyn.kernels.stepping.free_velocity import free_surface_velocity
 from fastdyn.kernels.stepping.ledger import add_up, strike_balance
 from fastdyn.kernels.stepping.loads import apply_varying_loads, dead_load_work, varying_load_work
@@ -24,7 +25,8 @@ def try_step(system: System) -> None:
         system.ledger,
     )
     surface, step, amplitudes = solid.surface, solid.step, system.amplitudes
-    evaluate(amplitudes, system.clock.time, step.before, step.length)
+    evaluate(amplitudes, step.time, step.before, step.length)
+    limits.pushing_out = pushing_out_rate(step.time, step.length, limits.interference_time)
 
     # v_free = v_before + (tau1 + tau2)/2 M^-1 (F_ext - F_int(U)). Inner nodes get theirs as they move.
     free_surface_velocity(surface, step)
@@ -34,12 +36,12 @@ def try_step(system: System) -> None:
         apply_varying_loads(loads, surface, amplitudes.over_kick, kick_duration(step))
 
     # r from H = L M^-1 L^T, and v = v_free + M^-1 L^T r: first where H couples nodes, then node by node
-    if pairs.solve_task:
+    if pairs.awake:
         call(pairs.solve_task, pairs, 0)
     ledger.kick_contact_work, support_work = constrain(limits, surface, amplitudes, step)
 
     # Each impulse j does the work j . (v_before + v)/2
-    if pairs.work_task:
+    if pairs.awake:
         call(pairs.work_task, pairs, 0)
         ledger.kick_contact_work += pairs.work
     ledger.kick_driving_work = varying_load_work(loads, surface) + support_work

@@ -20,7 +20,7 @@ from fastdyn.kernels.stepping.system import System
 from fastdyn.kernels.storage.amplitudes import move_on
 from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION, WHOLE_STEP
 
-REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES, OUT_OF_ROOM = range(6)
+REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES, OUT_OF_ROOM, NEEDS_TASKS = range(7)
 
 # An element this much stiffer than at rest has cut the step a thousandfold: it is being squeezed to nothing
 CRUSHING = 1e6
@@ -30,7 +30,7 @@ CRUSHING = 1e6
 def _plan_step(system: System, row_due: bool) -> None:
     nodes, step, clock, control = system.solid.nodes, system.solid.step, system.clock, system.control
     step.length = clock.nominal_step if clock.rule == CONSTANT_STEP else following_step(clock)
-    step.wanted = ENERGY | WHOLE_STEP if row_due else 0
+    step.time, step.wanted = clock.time, ENERGY | WHOLE_STEP if row_due else 0
     if clock.rule == CLOSES_ENERGY:
         begin(control, step.before if clock.steps else step.length, step.length)
         step.length, nodes.target = control.step, 1 - nodes.source
@@ -65,7 +65,7 @@ def _take_step(system: System) -> None:
             break
 
     book_touches(system.limits, solid.surface, system.amplitudes, step)
-    if pairs.book_task:
+    if pairs.awake:
         call(pairs.book_task, pairs, 0)
     if row_due:
         _finish_row(system)
@@ -78,7 +78,7 @@ def _take_step(system: System) -> None:
 @compiled
 def advance(system: System, until: float, most_steps: int) -> int:
     """Step until the time is reached, pausing after `most_steps` or when the history's buffer is full."""
-    solid, clock = system.solid, system.clock
+    solid, clock, pairs = system.solid, system.clock, system.pairs
     for _ in range(most_steps):
         if reached(clock.time, until, solid.step.before):
             return REACHED
@@ -86,9 +86,13 @@ def advance(system: System, until: float, most_steps: int) -> int:
             break
         if not find_touches(system.limits, solid.surface):
             return TOO_MANY_TOUCHES
-        if system.pairs.find_task:
-            call(system.pairs.find_task, system.pairs, 0)
-            if system.pairs.out_of_room:
+        if pairs.watch_task:
+            call(pairs.watch_task, pairs, 0)
+            if pairs.awake and not pairs.out_of_room:
+                if not pairs.find_task:
+                    return NEEDS_TASKS
+                call(pairs.find_task, pairs, 0)
+            if pairs.out_of_room:
                 return OUT_OF_ROOM
         _take_step(system)
         if system.ledger.extremes.smallest_volume_ratio <= 0.0:

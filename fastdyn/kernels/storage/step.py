@@ -8,6 +8,7 @@ ENERGY, WHOLE_STEP, RIGID_MOTION, FIELDS, AT_POINTS = 1, 2, 4, 8, 16
 
 
 class Step(Struct):
+    time: float = 0.0  # at its start
     before: float = 0.0  # the length of the step just taken
     length: float = 0.0
     wanted: int = 0

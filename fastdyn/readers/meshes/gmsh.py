@@ -4,10 +4,9 @@ meshio is not used here: it drops overlapping numbered groups, and fails on file
 """
 
 import re
-import warnings
 from pathlib import Path
 
-from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.errors import InputError, warn
 from fastdyn.limits import MESH_FILE_BYTES
 from fastdyn.mesh import Mesh
 from fastdyn.mesh.mesh import mesh_from_blocks
@@ -52,7 +51,7 @@ def read_gmsh(path: Path) -> Mesh:
                 f"{path} names groups but puts nothing in them, as Gmsh does when it saves all elements in "
                 "format 2. Save it with -format msh41 to keep them."
             )
-            warnings.warn(message, FastdynWarning, stacklevel=2)
+            warn(message)
     else:
         reader = Format4(version == "4.0", names)
         for section in ("Entities", "PartitionedEntities"):

@@ -4,14 +4,13 @@ meshio is not used here: it needs BEGIN BULK, and passes over INCLUDE and coordi
 """
 
 import re
-import warnings
 from array import array
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
-from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.errors import InputError, warn
 from fastdyn.limits import check_count
 from fastdyn.mesh import Mesh
 from fastdyn.mesh.arrays import Floats
@@ -109,7 +108,7 @@ def _check_ignored(names: set[str]) -> None:
         raise InputError(f"fastdyn cannot read the cards {listing(others)}. Use GRID, CTRIA3 and CQUAD4.")
     if attached := sorted(filter(_ATTACHMENT.fullmatch, names)):
         message = f"only the mesh is read from Nastran data; these cards were ignored: {listing(attached)}."
-        warnings.warn(message, FastdynWarning, stacklevel=2)
+        warn(message)
 
 
 def _once_each(numbers: Integers, points: Floats) -> tuple[Integers, Floats]:

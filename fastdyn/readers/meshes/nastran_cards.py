@@ -1,12 +1,11 @@
 """The cards of Nastran bulk data, in small, large or free field, through continuations and INCLUDE."""
 
 import re
-import warnings
 from collections.abc import Container, Iterator
 from operator import itemgetter
 from pathlib import Path
 
-from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.errors import InputError, warn
 from fastdyn.limits import INCLUDE_DEPTH, MESH_FILE_BYTES
 from fastdyn.readers.text import decode, naming, read_bytes
 
@@ -50,7 +49,7 @@ class Deck:
         if self._must_end:
             raise InputError("there is no ENDDATA, so the file seems cut off. If it is whole, add that line.")
         message = f"{self._path} has no ENDDATA to show that it is whole. If it is, add that line."
-        warnings.warn(message, FastdynWarning, stacklevel=2)
+        warn(message)
 
     def _cards(self, path: Path, text: str, parents: tuple[Path, ...]) -> Iterator[tuple[str, list[str]]]:
         parents = (*parents, path.resolve())

@@ -1,12 +1,11 @@
 """VTK's lists of cells, which its legacy and XML files share, turned into a Mesh."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.errors import InputError, warn
 from fastdyn.mesh import Mesh
 from fastdyn.mesh.blocks import Block
 from fastdyn.mesh.mesh import mesh_from_blocks
@@ -67,7 +66,7 @@ def mesh_from_pieces(pieces: Sequence[Piece], by_meshio: bool) -> Mesh:
     whole, new_node = _joined(pieces)
     if len(pieces) == 1 and np.any(whole.cell_labels.get("vtkGhostType", 0)):
         message = "the mesh has ghost cells, which are kept. It may be only one piece of a parallel result."
-        warnings.warn(message, FastdynWarning, stacklevel=2)
+        warn(message)
     node_groups, cell_groups = groups_from_labels(whole.point_labels, whole.cell_labels, by_meshio)
     node_groups = {name: new_node[members] for name, members in node_groups.items()}
     return mesh_from_blocks(whole.points, _blocks(whole, cell_groups), node_groups)

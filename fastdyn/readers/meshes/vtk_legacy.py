@@ -4,14 +4,13 @@ meshio is not used here: it reads no polydata, and takes some cut-off files for 
 """
 
 import re
-import warnings
 from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
 
 from fastdyn import limits
-from fastdyn.errors import FastdynWarning, InputError
+from fastdyn.errors import InputError, warn
 from fastdyn.mesh import Mesh
 from fastdyn.readers.meshes.vtk_cells import POLYDATA_TYPES, Piece, mesh_from_pieces
 from fastdyn.readers.meshes.vtk_groups import Labels, may_hold_labels
@@ -111,7 +110,7 @@ class _Reader:
         values = from_text(self.content[start : self.position], dtype, count, what)
         if count and self.position == len(self.content) and 0 < 10 * float(values[-1]) <= values.max():
             message = f"the VTK file has no line end after {what}. Check that its last number is not cut off."
-            warnings.warn(message, FastdynWarning, stacklevel=2)
+            warn(message)
         return values
 
     def _skip_strings(self, count: int, is_binary: bool) -> None:

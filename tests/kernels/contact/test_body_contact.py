@@ -6,6 +6,7 @@ import pytest
 import reference_cases as cases
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pair_cases import block
 from pytest import approx
 
 import fastdyn
@@ -111,10 +112,6 @@ def test_a_symmetric_collision_stays_on_its_axis():
     assert abs(history["a.momentum_y"]).max() < 1e-3 * history["a.momentum_x"][0]
 
 
-def block(cells, size=(1.0, 1.0), **keys):
-    return {"mesh": cases.rectangle(*size, *cells), **keys}
-
-
 def turned(mesh, angle):
     mesh = cases.meshed(mesh)
     return fastdyn.Mesh(
@@ -173,10 +170,12 @@ def test_the_hard_cases_bounce_without_sinking(name, friction):
 
 @pytest.mark.parametrize(("friction", "acceleration"), [(0.0, 0.3), (0.1, 0.2), (0.5, 0.0)])
 def test_a_block_slides_over_the_vertices_of_another(friction, acceleration):
+    """Undamped, the sudden load would make it walk even where it should stick, on any fine enough mesh."""
+    damped = cases.material("viscoelastic", young=1e4, prony=[{"shear": 0.3, "bulk": 0.3, "time": 0.003}])
     case = pairs.several(
         {"bed": block((23, 2), (4.0, 0.3), translate=[-0.5, -0.3]), "sled": block((7, 2), (1.0, 0.25))},
         3.0,
-        solid=STIFF,
+        solid=STIFF if acceleration else damped,
         gravity=[0.3, -1.0],
         supports=[{"body": "bed", "group": "bottom"}],
         contact={
@@ -242,7 +241,11 @@ def test_a_stack_at_rest_does_not_sink():
     assert result.summary["steps"] > 30_000
     assert np.ptp(history["top.uy"][200:]) < 1e-6
     assert depths[-1] <= depths[4] + 1e-6 < 1e-3
-    assert (history["a-b.force"][-1], history["floor.force"][-1]) == approx((1.5, 2.0), rel=1e-5)
+    top = case.bodies[0].mesh.nodes_of("top")
+    assert (-result.final.contact_force[top, 1].sum(), history["floor.force"][-1]) == approx(
+        (1.5, 2.0), rel=1e-5
+    )
+    assert history["a-b.force"][-1] == approx(1.5, rel=1e-4)  # along normals that the load has tilted
 
 
 def test_a_node_squeezed_between_a_body_and_the_floor():
@@ -261,6 +264,7 @@ def test_a_node_squeezed_between_a_body_and_the_floor():
     assert result.summary["max_penetration"] < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:two parts of")
 @pytest.mark.parametrize("self_contact", [True, False])
 def test_a_ring_crushed_flat_does_not_pass_through_itself(self_contact):
     ring = {

@@ -1,9 +1,8 @@
 """The mesh part of an Abaqus or CalculiX input file."""
 
-import warnings
 from pathlib import Path
 
-from fastdyn.errors import FastdynWarning
+from fastdyn.errors import warn
 from fastdyn.mesh import Mesh
 from fastdyn.readers.meshes.abaqus.assembly import assemble
 from fastdyn.readers.meshes.abaqus.cards import read_cards
@@ -19,5 +18,5 @@ def read_abaqus(path: Path) -> Mesh:
     if deck.ignored:
         notes.insert(0, f"Only the mesh is read. These were ignored: {', '.join(deck.ignored)}.")
     if notes:
-        warnings.warn(f"{path}: {' '.join(notes)}", FastdynWarning, stacklevel=3)
+        warn(f"{path}: {' '.join(notes)}", stacklevel=3)
     return mesh

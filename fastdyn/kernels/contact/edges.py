@@ -1,0 +1,108 @@
+"""Edges against solid circles. No edge can touch a plane, or a circle from within, before its nodes do."""
+
+import math
+
+from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.kernels.contact.constraints import centre_of
+from fastdyn.kernels.contact.outline import Outline, bulge, is_concave
+from fastdyn.kernels.contact.rows import HAIR, add_contact, add_term, stays_closed
+from fastdyn.kernels.contact.storage import Pairs
+
+# An edge that turns away from a circle by less than this stands for a curve along it, and its nodes carry the pressure
+_FINE = 0.12
+_ALLOWANCE = 0.017  # of such an edge: a little more than it cuts into the circle then
+_SAME_DEPTH = 1e-3  # of an edge
+
+
+@inlined
+def _seen_from(pairs: Pairs, segment: int, obstacle: int) -> tuple[float, float, float]:
+    """A circle's centre: its height over a segment's line, its share of the way along, and the segment's length."""
+    place, end = pairs.outline.place, pairs.outline.following[segment]
+    x, y = centre_of(pairs.limits, obstacle)
+    x, y = x - place[segment, 0], y - place[segment, 1]
+    dx, dy = place[end, 0] - place[segment, 0], place[end, 1] - place[segment, 1]
+    length = math.sqrt(dx * dx + dy * dy)
+    return (x * dy - y * dx) / length, (x * dx + y * dy) / (length * length), length
+
+
+@inlined
+def _allowance(outline: Outline, segment: int, share: float, radius: float) -> float:
+    length = outline.rest_length[segment]
+    if abs(outline.curvature[segment] + 1.0 / radius) * length >= _FINE:
+        return 0.0
+    return _ALLOWANCE * length - min(0.0, bulge(outline, segment, share)[0])
+
+
+@subroutine
+def watch_edges(pairs: Pairs) -> bool:
+    """List the segments whose gap is closed, or nearly. False if the list has no room."""
+    outline, edges, limits = pairs.outline, pairs.edges, pairs.limits
+    place, seen_at, edges.count = outline.place, edges.seen_at, 0
+    for segment in range(len(place)):
+        end, seen = outline.following[segment], seen_at[2 * segment : 2 * segment + 2]
+        start_moved = abs(place[segment, 0] - seen[0, 0]) + abs(place[segment, 1] - seen[0, 1])
+        end_moved = abs(place[end, 0] - seen[1, 0]) + abs(place[end, 1] - seen[1, 1])
+        if max(start_moved, end_moved) + limits.obstacle_path < edges.clearance[segment]:
+            continue
+        nearest, edges.clearance[segment] = math.inf, -math.inf
+        for obstacle in edges.circles:
+            height, share, length = _seen_from(pairs, segment, obstacle)
+            radius, beyond = limits.obstacles[obstacle].radius, max(0.0, max(-share, share - 1.0)) * length
+            gap = (
+                math.sqrt(height * height + beyond * beyond)
+                - radius
+                + _allowance(outline, segment, 0.0, radius)
+            )
+            if height < 0.0:  # a peg thinner than a step's travel gets its centre behind the edge
+                gap -= 0.4 * outline.depth[segment]
+            nearest = min(nearest, min(gap, math.sqrt(height * height + beyond * beyond)) - HAIR * length)
+            if gap < HAIR * length:
+                if edges.count == len(edges.rows):
+                    return False
+                edges.rows[edges.count].segment, edges.rows[edges.count].obstacle = segment, obstacle
+                edges.count += 1
+        for axis in range(2):
+            seen[0, axis], seen[1, axis] = place[segment, axis], place[end, axis]
+        edges.clearance[segment] = limits.obstacle_path + 0.9 * nearest
+    return True
+
+
+@inlined
+def _is_way_out(pairs: Pairs, segment: int, obstacle: int, height: float, share: float) -> bool:
+    """For a centre behind a segment: whether it is in the body, and no nearer to a neighbouring segment."""
+    outline = pairs.outline
+    if height < -0.4 * outline.depth[segment]:
+        return False
+    before, after = outline.preceding[segment], outline.following[segment]
+    for corner, adjacent, past in ((segment, before, share < 0.0), (after, after, share > 1.0)):
+        if not is_concave(outline, corner) and (past or _seen_from(pairs, adjacent, obstacle)[0] > height):
+            other_share = _seen_from(pairs, adjacent, obstacle)[1]
+            if past or 0.0 <= other_share <= 1.0 or _seen_from(pairs, adjacent, obstacle)[0] > 0.0:
+                return False
+    return True
+
+
+@subroutine
+def add_edge(pairs: Pairs, segment: int, obstacle: int) -> None:
+    """The contact is at the edge's nearest point to the centre."""
+    outline, contacts, radius = pairs.outline, pairs.contacts, pairs.limits.obstacles[obstacle].radius
+    height, share, length = _seen_from(pairs, segment, obstacle)
+    if height < 0.0:
+        if not _is_way_out(pairs, segment, obstacle, height, share):
+            return
+    else:
+        to_node = math.sqrt(height * height + (min(share, 1.0 - share) * length) ** 2)
+        if not 0.0 < share < 1.0 or to_node < min(radius, height + _SAME_DEPTH * length):
+            return  # the node holds it
+    pairs.limits.deepest = max(pairs.limits.deepest, radius - height)
+    gap, touched = (
+        height - radius + _allowance(outline, segment, share, radius),
+        len(outline.piece) + obstacle,
+    )
+    if stays_closed(pairs, segment, touched, gap, length):
+        first_term = contacts.term_count
+        add_term(contacts, outline.node[segment], 1.0 - share)
+        add_term(contacts, outline.node[outline.following[segment]], share)
+        add_contact(
+            pairs, segment, touched, first_term, gap, -outline.normal[segment, 0], -outline.normal[segment, 1]
+        )

@@ -1,0 +1,139 @@
+"""The boundaries of all pieces, and their geometry."""
+
+import math
+
+from fastdyn.jit.compiling import compiled, inlined
+from fastdyn.jit.structs import Floats1, Floats2, Indices1, Ints1, Struct
+
+STRAIGHT = 1e-6  # an angle, or a share of a segment, that is round-off
+SMOOTH = 0.85  # the cosine of the sharpest turn that stands for a curve
+HELD = 1 << 62  # in a rank
+
+_FACING = 0.57  # the sine of the steepest that a vertex's edges may lead behind a segment that it touches
+_CONFORMING = 0.15  # the most that two faces turn away from each other over one segment
+_FLAT = 1e-3
+
+
+class Outline(Struct):
+    """Vertex i starts segment i, which has its body on the left. A bar's end is both.
+
+    They are sorted by where they start out, piece by piece, so nothing depends on the order of the bodies.
+    """
+
+    planar: int
+    node: Indices1
+    following: Ints1
+    preceding: Ints1
+    piece: Indices1
+
+    place: Floats2
+    normal: Floats2
+    length: Floats1
+
+    # Of the undeformed mesh. A curvature is positive where the boundary is convex.
+    rest_place: Floats2
+    rest_length: Floats1
+    depth: Floats1  # of the cell behind the segment
+    bend: Floats1  # the curvature at the vertex, which is infinite at a corner
+    curvature: Floats1  # of the arc that the segment stands for
+    rank: Ints1  # of two faces, the one of lower rank carries the pressure: the softer, or the finer
+
+
+@compiled
+def trace_stretches(following: Ints1, bend: Floats1, position: Ints1, stretch: Ints1) -> None:
+    """Number the segments along the boundary, and its stretches from corner to corner. `position` comes as -1."""
+    count = stretches = 0
+    for has_no_corner in range(2):
+        for first in range(len(following)):
+            if position[first] < 0 and (has_no_corner or math.isinf(bend[first])):
+                segment = first
+                while position[segment] < 0 and (segment == first or not math.isinf(bend[segment])):
+                    position[segment], stretch[segment] = count, stretches
+                    segment, count = following[segment], count + 1
+                stretches += 1
+
+
+@inlined
+def measure_segments(outline: Outline, place: Floats2) -> None:
+    normal, length, following = outline.normal, outline.length, outline.following
+    for segment in range(len(place) if outline.planar else 0):
+        dx = place[following[segment], 0] - place[segment, 0]
+        dy = place[following[segment], 1] - place[segment, 1]
+        length[segment] = math.sqrt(dx * dx + dy * dy)
+        inverse = 1.0 / length[segment]
+        normal[segment, 0], normal[segment, 1] = dy * inverse, -dx * inverse
+
+
+@inlined
+def locate(outline: Outline, place: Floats2, vertex: int, segment: int) -> tuple[float, float, float]:
+    """A vertex's gap to a segment's line, its distance along it from the start, and how far past an end that is."""
+    dx, dy = place[vertex, 0] - place[segment, 0], place[vertex, 1] - place[segment, 1]
+    nx, ny = outline.normal[segment, 0], outline.normal[segment, 1]
+    along = nx * dy - ny * dx
+    return nx * dx + ny * dy, along, max(0.0, max(-along, along - outline.length[segment]))
+
+
+@inlined
+def cosine(outline: Outline, one: int, other: int) -> float:
+    return (
+        outline.normal[one, 0] * outline.normal[other, 0] + outline.normal[one, 1] * outline.normal[other, 1]
+    )
+
+
+@inlined
+def sine(outline: Outline, one: int, other: int) -> float:
+    """Of the angle from one segment's normal to another's."""
+    return (
+        outline.normal[one, 0] * outline.normal[other, 1] - outline.normal[one, 1] * outline.normal[other, 0]
+    )
+
+
+@inlined
+def is_concave(outline: Outline, vertex: int) -> bool:
+    before = outline.preceding[vertex]
+    if cosine(outline, before, vertex) < -SMOOTH:  # the two faces of a crack, which may overlap, or of a tip
+        return outline.bend[vertex] != math.inf
+    return sine(outline, before, vertex) < -STRAIGHT
+
+
+@inlined
+def nearer_end(outline: Outline, segment: int, along: float) -> tuple[int, int]:
+    """The vertex at that end, and the other segment there."""
+    if along < 0.5 * outline.length[segment]:
+        return segment, outline.preceding[segment]
+    return outline.following[segment], outline.following[segment]
+
+
+@inlined
+def dive(outline: Outline, vertex: int, segment: int) -> float:
+    """How much deeper than a vertex its edges reach behind a segment's line, as a negative length.
+
+    It is 0 if the segment's normal is within the vertex's own cone of normals, and infinite if they do not face.
+    """
+    before = outline.preceding[vertex]
+    one, other = cosine(outline, vertex, segment), cosine(outline, before, segment)
+    onward, back = sine(outline, vertex, segment), -sine(outline, before, segment)
+    if min(onward, back) < -_FACING or one + other >= 0.0:
+        return -math.inf
+    if max(one, other) > -0.5 and is_concave(outline, vertex):
+        return -math.inf
+    return min(0.0, min(onward * outline.length[vertex], back * outline.length[before]))
+
+
+@inlined
+def conforms(outline: Outline, own: int, curvature: float, length: float, segment: int) -> bool:
+    """Whether a face of this curvature and fineness lies along a segment as one curve along another.
+
+    So does any convex curve on a flat face that outranks it, since averaging leaves its vertices' gaps as they are.
+    """
+    other, longer = outline.curvature[segment], max(length, outline.rest_length[segment])
+    lower, higher = (other, curvature) if outline.rank[own] > outline.rank[segment] else (curvature, other)
+    on_flat = lower > 0.0 and abs(higher) * longer < _FLAT
+    return outline.planar != 0 and (on_flat or abs(curvature + other) * longer < _CONFORMING)
+
+
+@inlined
+def bulge(outline: Outline, segment: int, share: float) -> tuple[float, float]:
+    """How far a segment's arc stands out from it, and the arc's slope, at a share of its length."""
+    half_turn = 0.5 * outline.curvature[segment] * outline.rest_length[segment]
+    return half_turn * outline.rest_length[segment] * share * (1.0 - share), half_turn * (1.0 - 2.0 * share)
