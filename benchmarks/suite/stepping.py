@@ -1,5 +1,7 @@
 """The time loop: elements, materials, threads, impacts and memory."""
 
+from pathlib import Path
+
 import fastdyn
 
 from . import cases
@@ -62,3 +64,18 @@ class Viscoelasticity:
         return cases.ratio(*pair, cases.nanoseconds)
 
     track_two_branches_over_elastic.unit = "ratio"
+
+
+class SelfContact:
+    params = (["block", "drum"],)
+    param_names = ("case",)
+
+    def track_on_over_off(self, name):
+        if name == "block":
+            case = cases.landing(cases.square(700), steps=60)
+        else:
+            case = fastdyn.load_case(Path(fastdyn.__file__).parent / "examples/drum.toml")
+            case = case.replace(time=case.time.replace(end=100.0), output={"frames": 0})
+        return cases.ratio(case, case.replace(contact={"self_contact": False}))
+
+    track_on_over_off.unit = "ratio"
