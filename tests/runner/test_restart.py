@@ -243,14 +243,16 @@ def stored_run(name, folder):
 @pytest.mark.parametrize("name", sorted(path.name for path in STORED.iterdir()))
 def test_a_run_stored_in_each_format_goes_on(name, tmp_path):
     case, out = stored_run(name, tmp_path)
-    resumed, whole = fastdyn.run(case, out, resume=True), fastdyn.run(case)
+    resumed = fastdyn.run(case, out, resume=True)
+    # Where contact has changed since, the reference is how the release that stored the run went on with it
+    continued = STORED / name / "continued_by_its_release.csv"
+    whole = read_history(continued) if continued.exists() else fastdyn.run(case).history
     assert resumed.summary["resumed_at"] >= case.time.end / 2
     assert abs(resumed.history["energy_residual"]).max() < 1e-12 * resumed.summary["energy_scale"]
     stored = read_history(STORED / name / "results/history.csv")
-    for column, values in whole.history.items():
+    for column, values in whole.items():
         np.testing.assert_equal(resumed.history[column][:5], stored[column][:5])
-        # The first half of this one has the point contacts of the release that stored it
-        tolerance = 0.1 * abs(values).max() + 1e-6 if name == "format_1" else 1e-6
+        tolerance = 0.1 * abs(values).max() + 1e-6 if continued.exists() else 1e-6
         assert resumed.history[column] == pytest.approx(values, abs=tolerance), column
 
 
