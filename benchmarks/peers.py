@@ -78,9 +78,9 @@ def csr_stepper(mesh):
 
 def timers(side):
     """Functions that each give nanoseconds for one element and one step."""
-    quads = cases.landing(cases.square(side))
-    triangles = cases.landing(cases.square(side, "triangle"))
-    rubber = cases.landing(cases.square(side), "neo_hookean")
+    quads = cases.integrated_fully(cases.landing(cases.square(side)))
+    triangles = cases.integrated_fully(cases.landing(cases.square(side, "triangle")))
+    rubber = cases.integrated_fully(cases.landing(cases.square(side), "neo_hookean"))
 
     def peer(stepper, case, count):
         mesh = case.bodies[0].mesh

@@ -14,7 +14,7 @@ SHAKE = {"shape": "sine", "frequency": 2.0}
 PRONY = {"prony": [{"shear": 0.3, "time": 0.05}]}
 
 
-def block(model, step="cfl", analysis="plane_strain", end=0.35, material=None, **parts):
+def block(model, step="cfl", analysis="plane_strain", end=0.45, material=None, **parts):
     case = cases.one_body(
         cases.distorted("mixed", side=44, amount=0.1),
         cases.material(model, young=100.0, **(material or {})),
@@ -43,7 +43,23 @@ def all_cases():
         "b": {"mesh": cases.disc(0.09), "translate": [0.96, 0.0], "velocity": [-0.3, 0.0]},
     }
     contact = {"friction": 0.2, "pairs": [{"bodies": ["a", "b"]}]}
+    ball = {"mesh": {"shape": "sphere", "radius": 1.0, "cell_size": 0.05, "element": "triangle"}}
+    round_parts = pairs.several(
+        {
+            "ball": ball | {"translate": [0, 1.0], "velocity": [0, -0.2]},
+            "pad": pairs.block((30, 36), (1.5, 1.5), translate=[0, -1.5]),
+        },
+        0.9,
+        solid=cases.MOONEY,
+        analysis="axisymmetric",
+        supports=pairs.held("pad", "bottom"),
+        loads=[{"body": "pad", "group": "right", "pressure": 0.1}],
+        rows=50,
+        frames=3,
+    )
     return {
+        "round rubber": round_parts,
+        "pressure on a thinning sheet": block("neo_hookean", analysis="plane_stress", **driven),
         "linear with supports and loads": block("linear_elastic", **driven),
         "saint venant in plane stress": block("saint_venant_kirchhoff", analysis="plane_stress"),
         "neo-hookean with the energy step": block("neo_hookean", "energy", **driven),

@@ -39,11 +39,14 @@ class Probe:
         self.at(displacement)
         return 2 / np.sqrt(self.frequency_squared * self.solid.sums.extremes.stiffening.max())
 
-    def true_limit(self, displacement, size=1e-7):
-        """From the eigenvalues of the tangent stiffness, which is taken by central differences."""
+    def stiffness(self, displacement, size=1e-7):
+        """By central differences."""
         columns = [
             self.at(displacement - nudge)[0] - self.at(displacement + nudge)[0] for nudge in self.nudges(size)
         ]
-        stiffness = np.array([column[:, : self.dimension].ravel() for column in columns]) / (2 * size)
-        scale = np.repeat(self.assembly.mass, self.dimension) ** -0.5
+        return np.array([column[:, : self.dimension].ravel() for column in columns]) / (2 * size)
+
+    def true_limit(self, displacement):
+        stiffness, scale = self.stiffness(displacement), np.repeat(self.assembly.mass, self.dimension) ** -0.5
+        scale[2 * self.assembly.on_axis] = 0.0
         return 2 / np.sqrt(np.linalg.eigvalsh(scale[:, None] * stiffness * scale)[-1])

@@ -15,6 +15,14 @@ def material(model="linear_elastic", young=1.0, poisson=0.3, density=1.0, **more
     return {"model": model, "young": young, "poisson": poisson, "density": density, **more}
 
 
+MOONEY = {"model": "mooney_rivlin", "c10": 0.8, "c01": 0.3, "bulk": 40.0, "density": 1.0}
+YEOH = {"model": "yeoh", "c10": 1.0, "c20": -0.1, "c30": 0.05, "bulk": 40.0, "density": 1.0}
+
+
+def integrated_fully(case):
+    return case.replace(bodies=[body.replace(integration="full") for body in case.bodies])
+
+
 def one_body(
     mesh, solid, end, *, analysis="plane_strain", body=None, time=None, rows=1000, frames=0, **parts
 ):

@@ -31,6 +31,10 @@ def landing(mesh, model="linear_elastic", steps=200, step="cfl", rows=20, **mate
     return case.replace(time=case.time.replace(end=steps * check(case)["step"]))
 
 
+def integrated_fully(case):
+    return case.replace(bodies=[body.replace(integration="full") for body in case.bodies])
+
+
 def best_summary(case, threads=1, repeats=3):
     """The summary of the fastest of some runs: noise only ever adds time."""
     with warnings.catch_warnings():

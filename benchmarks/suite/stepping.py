@@ -23,6 +23,23 @@ class Elements:
     track_element_steps_per_second.unit = "element-steps/s"
 
 
+class Formulations:
+    """Stepping time for the same simulated time."""
+
+    params = (["linear_elastic", "neo_hookean"], [100, 700])
+    param_names = ("material", "cells_per_side")
+
+    def track_default_over_full(self, material, side):
+        case = cases.landing(cases.square(side), material, steps=max(30, 4_000_000 // side**2))
+        return cases.ratio(case, cases.integrated_fully(case))
+
+    def track_round_over_plane(self, material, side):
+        case = cases.landing(cases.square(side), material, steps=max(30, 4_000_000 // side**2))
+        return cases.ratio(case.replace(analysis="axisymmetric"), case, cases.nanoseconds, rounds=8)
+
+    track_default_over_full.unit = track_round_over_plane.unit = "ratio"
+
+
 class Impacts:
     def track_impacts_per_second(self):
         wall = {"name": "drum", "shape": "circle", "center": [0, 0], "radius": 1.02, "inside": True}

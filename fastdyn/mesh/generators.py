@@ -64,6 +64,17 @@ def disc(radius: float, cell_size: float, element: Element = "quad") -> Mesh:
     return _round_mesh(points, quads, element, {"boundary": loops[-1]})
 
 
+def sphere(radius: float, cell_size: float, element: Element = "quad") -> Mesh:
+    """The half x >= 0 of a disc, with the groups boundary and axis."""
+    whole = disc(radius, cell_size, element)
+    cells = whole.cells[whole.points[whole.cells[:, :3], 0].sum(axis=1) > 0]
+    kept = np.unique(cells[cells >= 0])
+    half = Mesh(whole.points[kept], np.where(cells < 0, -1, np.searchsorted(kept, cells)))
+    on_axis = (half.points[half.boundary_edges, 0] == 0).all(axis=1)
+    groups = {"boundary": half.boundary_edges[~on_axis], "axis": half.boundary_edges[on_axis]}
+    return Mesh(half.points, half.cells, edge_groups=groups)
+
+
 def ring(radius: float, inner_radius: float, cell_size: float, element: Element = "quad") -> Mesh:
     """A ring centred on (0, 0), with the groups inner and outer."""
     _check_size((2 * math.pi * radius / cell_size) * max(1, (radius - inner_radius) / cell_size), element)

@@ -4,7 +4,7 @@ import os
 import reprlib
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from fastdyn.mesh.geometry import describe_cell
 from fastdyn.model.copies import Copies
 from fastdyn.model.part import Part, at_key, problem
 from fastdyn.model.shapes import generate
-from fastdyn.model.values import GroupName, Name, Number, Positive, Vector, to_vector
+from fastdyn.model.values import AnyCase, GroupName, Name, Number, Positive, Vector, to_vector
 from fastdyn.wording import listing
 
 
@@ -76,6 +76,7 @@ class Body(Part):
     displacement: InitialField | None = None
     spin: Number = 0.0
     thickness: Positive = 1.0
+    integration: Annotated[Literal["auto", "full"], AnyCase] = "auto"
 
     def __init__(self, /, **keys: Any) -> None:
         has_area = "area" in keys

@@ -1,5 +1,6 @@
 """The whole case, and the checks that span its parts."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -18,6 +19,8 @@ from fastdyn.model.schedule import Output, Time
 from fastdyn.model.values import AnyCase, Vector
 from fastdyn.wording import listing, no_such
 
+ON_AXIS = 1e-7  # of a body's outer radius
+
 _VECTOR_KEYS = {
     "bodies": ("translate", "velocity", "displacement"),
     "obstacles": ("point", "normal", "center", "velocity"),
@@ -30,7 +33,7 @@ _VECTOR_KEYS = {
 class Case(Part):
     """Everything that a run needs. Each part may be given as its class or as a dict."""
 
-    analysis: Annotated[Literal["plane_strain", "plane_stress", "bar"], AnyCase]
+    analysis: Annotated[Literal["plane_strain", "plane_stress", "axisymmetric", "bar"], AnyCase]
     gravity: Vector | None = None
     materials: dict[str, SerializeAsAny[Material]]
     bodies: list[Body]
@@ -52,6 +55,14 @@ class Case(Part):
     @property
     def dimension(self) -> int:
         return 1 if self.analysis == "bar" else 2
+
+    @property
+    def is_round(self) -> bool:
+        return self.analysis == "axisymmetric"
+
+    def width_of(self, body: Body) -> float:
+        """What areas in the plane are multiplied by. Round an axis, so is the radius."""
+        return 2 * math.pi if self.is_round else body.thickness
 
     def body_index(self, name: str | None) -> int:
         """The place of a body in `bodies`. None stands for the only body."""
@@ -76,6 +87,8 @@ class Case(Part):
     def _parts_agree(self) -> Self:
         self._check_bodies()
         self._check_against_analysis()
+        if self.is_round:
+            self._check_against_axis()
         self._check_names()
         self._check_attachments()
         self._check_listed_bodies()
@@ -89,7 +102,7 @@ class Case(Part):
                 found, remedy = (
                     ("bars", '"bar", or mesh the surface (in Gmsh, put it in a Physical Surface)')
                     if body.region.dimension == 1
-                    else ("plane cells", '"plane_strain" or "plane_stress"')
+                    else ("plane cells", '"plane_strain", "plane_stress" or "axisymmetric"')
                 )
                 message = f'the mesh is made of {found}, but analysis is "{self.analysis}". Use {remedy}.'
                 raise problem(message, "bodies", index, "mesh")
@@ -112,6 +125,33 @@ class Case(Part):
                 for key in keys:
                     if isinstance(vector := getattr(part, key), tuple):
                         check_length(vector, self.dimension, section, index, key)
+
+    def _check_against_axis(self) -> None:
+        if self.gravity is not None and self.gravity[0]:
+            raise problem(
+                "an axisymmetric case takes gravity only along its axis, y. Make the first entry 0.",
+                "gravity",
+            )
+        for index, body in enumerate(self.bodies):
+            if body.spin:
+                raise problem(
+                    "an axisymmetric body cannot spin in its section's plane; remove this.",
+                    "bodies",
+                    index,
+                    "spin",
+                )
+            if body.thickness != 1.0:
+                raise problem(
+                    "an axisymmetric body goes the full turn; remove this.", "bodies", index, "thickness"
+                )
+            places = body.positions()[body.region.boundary_nodes]
+            x, y = places[places[:, 0].argmin()]
+            if x < -ON_AXIS * places[:, 0].max():
+                message = (
+                    f"{body.name!r} has a node at the negative radius x = {x:.6g}, y = {y:.6g}. In an axisymmetric "
+                    "case x is the radius: mesh only the half with x >= 0, or move the body with translate."
+                )
+                raise problem(message, "bodies", index, "mesh")
 
     def _check_names(self) -> None:
         owners: dict[str, str] = {}

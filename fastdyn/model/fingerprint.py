@@ -6,7 +6,7 @@ Where a default has changed, the first release's is the one left out.
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,7 +16,16 @@ from fastdyn.model.case import Case
 from fastdyn.model.contact import Contact
 from fastdyn.model.part import Part
 
-_FIRST_DEFAULTS: dict[type[Part], dict[str, Any]] = {Contact: {"self_contact": False}}
+Some = TypeVar("Some", bound=Part)
+
+_FIRST_DEFAULTS: dict[type[Part], dict[str, Any]] = {
+    Contact: {"self_contact": False},
+    Body: {"integration": "full"},
+}
+
+
+def _first_defaults(part: Part) -> dict[str, Any]:
+    return next((keys for kind, keys in _FIRST_DEFAULTS.items() if isinstance(part, kind)), {})
 
 
 def _pieces(value: Any) -> Iterator[bytes | memoryview]:
@@ -45,7 +54,7 @@ def _digest(value: Any) -> str:
 
 
 def _settings(part: Part, *left_out: str) -> dict[str, Any]:
-    first = _FIRST_DEFAULTS.get(type(part), {})
+    first = _first_defaults(part)
     return {
         name: getattr(part, name)
         for name, field in type(part).model_fields.items()
@@ -88,8 +97,14 @@ def fingerprint(case: Case) -> dict[str, str]:
     return {name: _digest(value) for name, value in parts.items()}
 
 
-def with_first_defaults(case: Case) -> Case:
-    """The case as the first release understood it."""
-    if "self_contact" in case.contact.model_fields_set:
-        return case
-    return case.model_copy(update={"contact": case.contact.replace(**_FIRST_DEFAULTS[Contact])})
+def _as_first_meant(part: Some) -> Some:
+    unset = {key: value for key, value in _first_defaults(part).items() if key not in part.model_fields_set}
+    return part.model_copy(update=unset)
+
+
+def under_each_release(case: Case) -> Iterator[Case]:
+    """The case with today's defaults, and then with earlier ones."""
+    yield case
+    case = case.model_copy(update={"bodies": [_as_first_meant(body) for body in case.bodies]})
+    yield case
+    yield case.model_copy(update={"contact": _as_first_meant(case.contact)})

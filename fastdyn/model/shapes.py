@@ -50,6 +50,7 @@ _SHAPES: dict[str, tuple[type[Part], Callable[..., mesh.Mesh]]] = {
     "bar": (Bar, mesh.bar),
     "rectangle": (Rectangle, mesh.rectangle),
     "disc": (Disc, mesh.disc),
+    "sphere": (Disc, mesh.sphere),
     "ring": (Ring, mesh.ring),
 }
 

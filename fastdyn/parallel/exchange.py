@@ -4,6 +4,7 @@ import ctypes
 import os
 import sys
 import traceback
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -44,8 +45,24 @@ class Exchange:
         self._sums = as_floats(solid.sums.totals), as_floats(solid.sums.free_motion)
         self._shared = np.unique(np.concatenate([np.zeros(0, np.int64), *part.shared_with.values()]))
         self._sources = sorted({**part.shared_with, team.rank: self._shared}.items())
-        self._task = _TASK(self._after_pass)
-        solid.exchange_task = ctypes.cast(self._task, ctypes.c_void_p).value or 0
+        self._tasks: list[Any] = []
+        solid.exchange_task = self._as_task(self._combine)
+
+    def _as_task(self, action: Callable[[], None]) -> int:
+        def task(_struct: Any, _index: int) -> None:
+            try:
+                with np.errstate(all="ignore"):  # the loop itself reports a blow-up
+                    action()
+            except BaseException:  # compiled code called this, and cannot take an exception
+                traceback.print_exc(file=sys.__stderr__)
+                self._team.communicator.Abort(3)
+
+        self._tasks.append(_TASK(task))
+        return ctypes.cast(self._tasks[-1], ctypes.c_void_p).value or 0
+
+    def summing_task(self, values: Floats) -> int:
+        """For an array of which each rank has some entries, and zeros."""
+        return self._as_task(lambda: _wait([self._team.communicator.Iallreduce(MPI.IN_PLACE, values)]))
 
     def sum_shares(self, field: Floats, more: Floats | None = None) -> Floats:
         """Sum a nodal field's shares over the ranks, in place. Returns the sum of `more`."""
@@ -68,14 +85,6 @@ class Exchange:
         _wait([broadcast])
         surface[:] = summed[: surface.size].reshape(-1, 2)
         return summed[surface.size :]
-
-    def _after_pass(self, _solid: Any, _index: int) -> None:
-        try:
-            with np.errstate(all="ignore"):  # the loop itself reports a blow-up
-                self._combine()
-        except BaseException:  # compiled code called this, and cannot take an exception
-            traceback.print_exc(file=sys.__stderr__)
-            self._team.communicator.Abort(3)
 
     def _combine(self) -> None:
         nodes, patches, own_patches = self._solid.nodes, self._solid.patches, self._part.own_patches

@@ -12,11 +12,11 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont
 from numpy.typing import NDArray
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from fastdyn.errors import InputError
 from fastdyn.results import vtk
-from fastdyn.results.frame_files import read_frame_arrays
+from fastdyn.results.frame_files import is_axisymmetric, read_frame_arrays
 from fastdyn.results.manifest import Manifest
 from fastdyn.results.obstacle_outlines import Surface, bounds, read_surfaces
 from fastdyn.results.painting import OBSTACLE_GREY, Painter
@@ -51,7 +51,11 @@ def animate(folder: Path) -> Path:
     corner_nodes = connectivity[ends - node_counts + np.minimum(corner, node_counts - 1)]
 
     reach, top_stress = _survey(shots, points, np.flatnonzero(np.bincount(connectivity)))
+    if is_round := is_axisymmetric(shots[0].path):
+        reach[0, 0] = -reach[1, 0]
     view, size = _view(reach, [surface for shot in shots for surface in shot.surfaces], is_bar)
+    if is_round:
+        view[:, 0] -= view[:, 0].mean()
     thickening = np.array([[0, -1], [0, -1], [0, 1], [0, 1]]) * _BAR_THICKNESS / 2 * np.ptp(view[:, 0])
     stress_scale = ScalarMappable(Normalize(0, top_stress), _COLOURS)
     background = _axes_and_colour_bar(view, size, stress_scale, is_bar)
@@ -66,7 +70,10 @@ def animate(folder: Path) -> Path:
                 corners += thickening[:, None, :]
             colours = _COLOURS(np.minimum(von_mises / top_stress, 1.0), bytes=True)[:, :3]
             picture = background.copy()
-            picture.paste(painter.paint(corners, colours, shot.surfaces), (_LEFT, _TOP))
+            section = painter.paint(corners, colours, shot.surfaces)
+            if is_round:
+                section.paste(ImageOps.mirror(section).crop((0, 0, size[0] // 2, size[1])))
+            picture.paste(section, (_LEFT, _TOP))
             ImageDraw.Draw(picture).text((_LEFT, 10), f"time {shot.time:.4g}", "black", font)
             yield picture.quantize(palette=palette, dither=Image.Dither.NONE)
 

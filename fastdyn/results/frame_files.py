@@ -38,12 +38,10 @@ class FrameWriter:
 
     def write(self, path: Path, frame: Frame) -> None:
         scene = self._scene
-        numbering = (
-            None
-            if scene.node_numbers is None
-            else {"node_number": scene.node_numbers, "node_count": scene.first_node[-1:]}
-        )
-        self._grid.write(path, *self._arrays(frame), numbering)
+        notes: dict[str, Any] = {"axisymmetric": np.ones(1, np.int32)} if scene.axisymmetric else {}
+        if scene.node_numbers is not None:
+            notes |= {"node_number": scene.node_numbers, "node_count": scene.first_node[-1:]}
+        self._grid.write(path, *self._arrays(frame), notes)
 
     def index(self, frame: Frame, pieces: list[Path]) -> bytes:
         """The .pvtu file."""
@@ -70,6 +68,18 @@ class FrameWriter:
         for piece in pieces:
             ElementTree.SubElement(grid, "Piece", Source=piece.name)
         return ElementTree.tostring(root, xml_declaration=True)
+
+
+def is_axisymmetric(path: Path) -> bool:
+    try:
+        piece = (
+            next(ElementTree.parse(path).iter("Piece")).attrib["Source"]
+            if path.suffix == ".pvtu"
+            else path.name
+        )
+        return bool(vtk.read_arrays(path.parent / piece, "axisymmetric"))
+    except InputError:
+        return False
 
 
 def read_frame_arrays(path: Path, *names: str) -> list[NDArray[Any]]:

@@ -56,7 +56,7 @@ def _figures(history: dict[str, Floats]) -> Iterator[tuple[str, str, list[_Panel
 
     residual = _Panel("energy residual", named("energy_residual"))
     yield "energy.png", "Energy ledger", [_Panel("energy", named(*_ENERGIES)), residual]
-    several_bodies = len(ending(".momentum_x")) > 1
+    several_bodies = max(len(ending(".momentum_x")), len(ending(".momentum_y"))) > 1
     momenta = [
         _Panel("momentum", named("momentum_x", "momentum_y")),
         _Panel("angular momentum", named("angular_momentum")),

@@ -11,7 +11,7 @@ from numba.core import event
 
 from fastdyn.errors import InputError, noting_warnings, warn
 from fastdyn.model import Case
-from fastdyn.model.fingerprint import fingerprint, with_first_defaults
+from fastdyn.model.fingerprint import fingerprint, under_each_release
 from fastdyn.parallel.team import Team, launched_team
 from fastdyn.parallel.threads import thread_count, threads_for
 from fastdyn.results.checkpoint import START_AGAIN, Checkpoint
@@ -20,6 +20,7 @@ from fastdyn.results.team_folder import TeamFolder
 from fastdyn.runner.recording import Progress, Recording
 from fastdyn.solver.assembly import assemble
 from fastdyn.solver.conditions import surface_of
+from fastdyn.solver.flutter import flutter_doubts
 from fastdyn.solver.layout import lay_out
 from fastdyn.solver.memory import check_fits, give_back_memory, memory_needed
 from fastdyn.solver.mesh_doubts import mesh_doubts
@@ -121,7 +122,7 @@ def _as_checkpointed(case: Case, checkpoint: Checkpoint, out: object) -> Case:
     """The case with the defaults of the release that began the run."""
     then = checkpoint.fingerprint
     changes: list[list[str]] = []
-    for meant in (case, with_first_defaults(case)):
+    for meant in under_each_release(case):
         now = fingerprint(meant)
         changes.append(sorted(name for name in then | now if then.get(name) != now.get(name)))
         if not changes[-1]:
@@ -153,7 +154,7 @@ def _set_up(
     threads = thread_count(threads, sum(len(body.region.cells) for body in case.bodies) // ranks, ranks_here)
     check_fits(case, ranks_here)
     assembly = assemble(case)
-    for doubt in mesh_doubts(case, assembly):
+    for doubt in (*mesh_doubts(case, assembly), *flutter_doubts(case, assembly)):
         warn(doubt, stacklevel=3)
     layout = lay_out(assembly, surface_of(case, assembly), copies=2 if case.time.step == "energy" else 1)
     stack.enter_context(threads_for(layout.solid.crew, threads))

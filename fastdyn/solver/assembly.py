@@ -9,19 +9,38 @@ from fastdyn.kernels.elements.geometry import lump
 from fastdyn.kernels.elements.numbering import join_pieces
 from fastdyn.kernels.materials.interface import Section
 from fastdyn.model import Case
+from fastdyn.model.case import ON_AXIS
+from fastdyn.solver.checkerboard import Checkerboard, alternating_signs, is_nearly_incompressible
 from fastdyn.solver.result import Floats, Indices, Scene
+from fastdyn.solver.triangle_pairs import pair_triangles
 
 
 @dataclass(frozen=True)
 class Assembly:
     scene: Scene
     sections: list[Section]
+    is_full: list[bool]  # whether each section is integrated fully
     cell_section: Indices
+    # An element is a cell or a pair of triangles. Only the set-up has these.
+    elements: Indices
+    first_cell: Indices | slice  # of each element
+    element_of: Indices | slice  # each cell
     mass: Floats  # 0 for a node that no cell uses
-    frequency_bound: Floats  # squared, of each cell on its own
+    frequency_bound: Floats  # squared, of each element on its own
     piece: Indices  # the connected piece of each used node
     body_of_piece: NDArray[np.int64]
     boundary: NDArray[np.bool_]
+    on_axis: NDArray[np.int64]  # nodes
+    checkerboard: Checkerboard | None
+
+    @property
+    def element_section(self) -> Indices:
+        return self.cell_section[self.first_cell]
+
+    def name_element(self, element: int) -> str:
+        return self.name_cell(
+            element if isinstance(self.first_cell, slice) else int(self.first_cell[element])
+        )
 
     def name_cell(self, cell: int) -> str:
         number = cell if self.scene.cell_numbers is None else self.scene.cell_numbers[cell]
@@ -36,21 +55,61 @@ class Assembly:
 
 def assemble(case: Case) -> Assembly:
     scene = _join_bodies(case)
-    index_of: dict[tuple[str, float], int] = {}
+    index_of: dict[tuple[str, float, bool], int] = {}
     cell_section = np.empty(len(scene.cells), np.int32)
     boundary = np.zeros(len(scene.points), bool)
+    on_axis = [np.zeros(0, np.int64)]
     for index, body in enumerate(case.bodies):
         names, material = body.cell_materials()
         known = np.array(
-            [index_of.setdefault((name, body.thickness), len(index_of)) for name in names], np.int32
+            [
+                index_of.setdefault((name, case.width_of(body), body.integration == "full"), len(index_of))
+                for name in names
+            ],
+            np.int32,
         )
         cell_section[scene.first_cell[index] : scene.first_cell[index + 1]] = known[material]
         boundary[scene.first_node[index] + body.region.boundary_nodes] = True
-    sections = [case.materials[name].section(case.analysis, thickness) for name, thickness in index_of]
+        if case.is_round:
+            nodes = scene.first_node[index] + body.region.boundary_nodes
+            on_axis.append(nodes[scene.points[nodes, 0] <= ON_AXIS * scene.points[nodes, 0].max()])
+            scene.points[on_axis[-1], 0] = 0.0
+    sections = [case.materials[name].section(case.analysis, thickness) for name, thickness, _ in index_of]
 
-    mass, bound = np.zeros(len(scene.points)), np.empty(len(scene.cells))
-    lump(scene.points, scene.cells, np.array([each.density for each in sections])[cell_section], mass, bound)
-    bound *= np.array([each.wave_bound for each in sections])[cell_section]
+    is_full = [full for _, _, full in index_of]
+
+    first_cell: Indices | slice
+    element_of: Indices | slice
+    elements, first_cell, element_of = scene.cells, slice(None), slice(None)
+    if case.dimension == 2 and (triangles := scene.cells[:, 3] < 0).any():
+        triangles &= ~np.array(is_full)[cell_section]
+        if triangles.any():
+            elements, first_cell, element_of = pair_triangles(
+                scene.points, scene.cells, cell_section, triangles
+            )
+
+    mass, bound, section = np.zeros(len(scene.points)), np.empty(len(elements)), cell_section[first_cell]
+    lump(
+        scene.points,
+        elements,
+        case.is_round,
+        np.array([each.density for each in sections])[section],
+        mass,
+        bound,
+    )
+    bound *= np.array([each.wave_bound for each in sections])[section]
+
+    checkerboard = None
+    filtered = np.array([is_nearly_incompressible(each, case.analysis) for each in sections]) & ~np.array(
+        is_full
+    )
+    if case.dimension == 2 and filtered.any():
+        signs, leads = (
+            alternating_signs(elements, section, filtered[section], boundary),
+            np.zeros(len(scene.cells), bool),
+        )
+        leads[first_cell] = True
+        checkerboard = Checkerboard(elements[element_of], signs[element_of], leads)
 
     root = np.arange(len(scene.points), dtype=np.int32)
     join_pieces(scene.cells, root)
@@ -60,7 +119,20 @@ def assemble(case: Case) -> Assembly:
     if len(body_of_piece) > len(case.bodies):
         scene = replace(scene, cell_piece=piece[scene.cells[:, 0]])
     return Assembly(
-        scene, sections, cell_section, mass, bound, piece, body_of_piece.astype(np.int64), boundary
+        scene,
+        sections,
+        is_full,
+        cell_section,
+        elements,
+        first_cell,
+        element_of,
+        mass,
+        bound,
+        piece,
+        body_of_piece.astype(np.int64),
+        boundary,
+        np.concatenate(on_axis),
+        checkerboard,
     )
 
 
@@ -74,4 +146,6 @@ def _join_bodies(case: Case) -> Scene:
         own[own >= 0] += first_node[body]
     points = np.concatenate([body.positions() for body in case.bodies])
     names = tuple(body.name for body in case.bodies)
-    return Scene(meshes[0].dimension, points, cells, names, first_node, first_cell)
+    return Scene(
+        meshes[0].dimension, points, cells, names, first_node, first_cell, axisymmetric=case.is_round
+    )

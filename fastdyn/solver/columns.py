@@ -10,6 +10,7 @@ from fastdyn.kernels.stepping.history import (
 from fastdyn.model import Case
 
 _NOT_FOR_BARS = {"momentum_y", "angular_momentum", "uy", "vy"}
+_NOT_ROUND_AN_AXIS = {"momentum_x", "angular_momentum"}
 MOST_BODIES_BY_DEFAULT = 100
 
 
@@ -25,6 +26,8 @@ def all_columns(case: Case) -> list[tuple[str, bool]]:
     """Each column of the kernel's rows, and whether it means anything for this case."""
 
     def applies(quantity: str) -> bool:
+        if case.is_round:
+            return quantity not in _NOT_ROUND_AN_AXIS
         return case.dimension == 2 or quantity not in _NOT_FOR_BARS
 
     columns = [(quantity, applies(quantity)) for quantity in LeadingColumns.columns()]

@@ -17,6 +17,7 @@ from fastdyn.model import Body, Case, Load, Obstacle, Support
 from fastdyn.model.amplitude import Amplitude
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.layout import Layout
+from fastdyn.solver.pressures import following_pressure
 from fastdyn.solver.result import Floats, Indices
 
 TOUCHES_PER_NODE = 8  # on average over the boundary
@@ -103,6 +104,7 @@ def _rigid_obstacles(obstacles: list[Obstacle], amplitudes: AmplitudeList) -> Ta
 def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: AmplitudeList) -> Constraints:
     size = layout.surface_size
     held_by, held_velocity = np.full((size, 2), FREE, np.int64), np.zeros((size, 2))
+    held_by[layout.on_surface(assembly.on_axis), 0] = CONSTANT
     for index, support in enumerate(case.supports):
         body, offset = _body_and_offset(case, assembly, support)
         nodes = layout.on_surface(offset + body.region.nodes_of(support.group))
@@ -112,8 +114,9 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
             differs = (held_by[nodes, axis] != amplitude) | (held_velocity[nodes, axis] != velocity)
             if (differs & (held_by[nodes, axis] != FREE)).any():
                 raise InputError(
-                    f"supports[{index}]: the group {support.group!r} shares a node with an earlier support "
-                    f"that moves it otherwise along {'xy'[axis]}. Use groups that do not meet."
+                    f"supports[{index}]: the group {support.group!r} shares a node with "
+                    f"{'the axis or ' * case.is_round}an earlier support that moves it otherwise along "
+                    f"{'xy'[axis]}. Use groups that do not meet."
                 )
             held_by[nodes, axis], held_velocity[nodes, axis] = amplitude, velocity
 
@@ -147,8 +150,10 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
     )
 
 
-def _nodal_forces(load: Load, body: Body, node_mass: Floats) -> Iterator[tuple[Indices, Floats]]:
-    """A load's forces on the body's own nodes, in the reference shape."""
+def _nodal_forces(
+    load: Load, body: Body, node_mass: Floats, radii: Floats | None
+) -> Iterator[tuple[Indices, Floats]]:
+    """A load's forces on the body's own nodes, in the reference shape. `radii` is for an axisymmetric case."""
     mesh = body.region
     nodes, edges = mesh.nodes_of(load.group), mesh.edges_of(load.group)
     if load.force is not None and not np.isin(nodes, edges).all():
@@ -164,14 +169,21 @@ def _nodal_forces(load: Load, body: Body, node_mass: Floats) -> Iterator[tuple[I
     else:
         along = mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]]
         lengths = np.hypot(*along.T)
+        shares = np.full(edges.shape, 0.5 * body.thickness)
+        if radii is not None:
+            shares = math.pi / 3 * (radii[edges] + radii[edges].sum(axis=1, keepdims=True))
         if load.pressure is not None:
-            forces = load.pressure * body.thickness * along[:, ::-1] * (-1.0, 1.0)
+            forces = load.pressure * along[:, ::-1] * (-1.0, 1.0)
         elif load.traction is not None:
-            forces = np.outer(body.thickness * lengths, load.traction)
+            forces = np.outer(lengths, load.traction)
         else:
-            forces = np.outer(lengths / lengths.sum(), body.copy_count * in_plane(load.force))
-        yield edges[:, 0], forces / 2
-        yield edges[:, 1], forces / 2
+            if not shares.any():  # along the axis
+                shares = np.ones(edges.shape)
+            forces = np.outer(
+                lengths / (lengths @ shares.sum(axis=1)), body.copy_count * in_plane(load.force)
+            )
+        yield edges[:, 0], forces * shares[:, :1]
+        yield edges[:, 1], forces * shares[:, 1:]
 
 
 def loads_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: AmplitudeList) -> Loads:
@@ -184,14 +196,12 @@ def loads_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: Amplitu
         small_strain = all(
             case.materials[name].section(case.analysis, 1.0).law.small_strain for name in names
         )
-        if load.pressure is not None and case.dimension == 2 and not small_strain:
-            start, end = layout.on_surface(offset + body.region.edges_of(load.group)).T
-            value = load.pressure * body.thickness
-            pressures.append(
-                Pressure.table(len(start), start=start, end=end, amplitude=amplitude, value=value)
-            )
+        if load.pressure is not None and not small_strain:
+            pressures.append(following_pressure(case, assembly, layout, load, amplitude))
             continue
-        for own_nodes, values in _nodal_forces(load, body, assembly.mass[offset:]):
+        for own_nodes, values in _nodal_forces(
+            load, body, assembly.mass[offset:], assembly.scene.points[offset:, 0] if case.is_round else None
+        ):
             nodes = layout.on_surface(offset + own_nodes)
             if amplitude == CONSTANT:
                 np.add.at(layout.solid.surface.dead_load, nodes, values)
@@ -205,5 +215,8 @@ def loads_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: Amplitu
         forces=on_nodes,
         pressures=on_edges,
         varying_nodes=np.union1d(on_nodes.node, [on_edges.start, on_edges.end]),
+        is_round=case.is_round,
+        lateral=np.ones(len(on_edges)),
+        pressed_blocks=np.zeros(0, np.int64),
         impulse=np.zeros((layout.surface_size, 2)),
     )

@@ -1,7 +1,7 @@
 """What to tell the user about a run that fails, or that runs but should not be trusted."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from fastdyn.kernels.stepping import loop
 from fastdyn.kernels.stepping.clock import CONSTANT_STEP, Clock
@@ -10,13 +10,30 @@ from fastdyn.model import Case
 from fastdyn.parallel.team import Team
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.conditions import TOUCHES_PER_NODE
-from fastdyn.solver.fields import worst_cell
+from fastdyn.solver.fields import most_folded_cell, worst_cell
 from fastdyn.solver.layout import Layout
 
 LINEAR_GRADIENT_LIMIT = 0.15  # a rotation of 6 degrees, which small-strain theory takes for 0.5 % of strain
 RESIDUAL_LIMIT = 0.1  # of the energy scale
 UNCONVERGED_SHARE = 0.01
 CONTACT_ERROR_LIMIT = 0.05
+
+
+def _worst(
+    find: Callable[[Layout], tuple[float, int]], assembly: Assembly, layout: Layout, team: Team
+) -> str:
+    own = []
+    if len(layout.cell_slot):
+        ratio, worst = find(layout)
+        own = [(ratio, assembly.name_cell(worst))]
+    return min(found for each in team.from_all(own) for found in each)[1]
+
+
+def fold(assembly: Assembly, layout: Layout, time: float, team: Team) -> str:
+    return (
+        f"{_worst(most_folded_cell, assembly, layout, team)} has folded at a corner by time {time:.9g}, so the "
+        "stresses round it are not to be trusted. Round off or mesh again where the strain is so large."
+    )
 
 
 def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: Clock, team: Team) -> str:
@@ -26,11 +43,7 @@ def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: 
             f"{when} the boundary nodes are inside more than {TOUCHES_PER_NODE} obstacles each. "
             "Remove obstacles that coincide."
         )
-    own = []
-    if len(layout.cell_slot):
-        ratio, worst = worst_cell(layout)
-        own = [(ratio, assembly.name_cell(worst))]
-    _, cell = min(found for each in team.from_all(own) for found in each)
+    cell = _worst(worst_cell, assembly, layout, team)
     what = "turned inside out" if status == loop.INVERTED else "was crushed to nothing"
     if clock.rule == CONSTANT_STEP and clock.most_stiffening > 1.0:
         remedy = 'The stability limit falls as a body deforms: use step = "cfl", or a smaller step.'
@@ -38,7 +51,10 @@ def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: 
         remedy = (
             "The speed or the load may be too high for the material: check the units, or lower time.courant."
         )
-    if any(material.model != "neo_hookean" for material in case.materials.values()):
+    if any(
+        material.model in ("linear_elastic", "saint_venant_kirchhoff", "viscoelastic")
+        for material in case.materials.values()
+    ):
         remedy += ' The model "neo_hookean" resists strong compression.'
     return f"{cell} {what} {when}. {remedy} A changed case starts again with --overwrite."
 

@@ -7,6 +7,7 @@ import numpy as np
 from fastdyn.jit.lanes import WIDTH
 from fastdyn.kernels.elements.blocks import (
     FIELD_ROWS,
+    LEAST_CORNER,
     POINT_ROWS,
     STRESS_XX,
     STRESS_XY,
@@ -20,13 +21,15 @@ from fastdyn.kernels.storage.step import AT_POINTS, ENERGY, FIELDS
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.layout import Layout
 from fastdyn.solver.result import Floats
+from fastdyn.solver.slots import from_slots
 
 
 def _fields_by_slot(layout: Layout, wanted: int = FIELDS, rows: int = FIELD_ROWS) -> Floats:
     elements = layout.solid.elements
+    kept = elements.fields
     elements.fields = fields = np.empty((rows, elements.blocks.groups.sum() * WIDTH))
     compute_fields(elements, wanted)
-    elements.fields = np.zeros((FIELD_ROWS, 0))
+    elements.fields = kept
     return fields
 
 
@@ -40,6 +43,18 @@ def worst_cell(layout: Layout) -> tuple[float, int]:
     return float(ratio.min()), int(ratio.argmin())
 
 
+def most_folded_cell(layout: Layout) -> tuple[float, int]:
+    corner = _fields_by_slot(layout)[LEAST_CORNER, layout.cell_slot]
+    return float(corner.min()), int(corner.argmin())
+
+
+def internal_forces(layout: Layout) -> Floats:
+    nodes, surface = layout.solid.nodes, layout.solid.surface
+    force = nodes.force[nodes.source].copy()
+    force[surface.first :] -= surface.dead_load
+    return from_slots(force, layout.node_slot)
+
+
 def cell_stresses(assembly: Assembly, layout: Layout) -> tuple[Floats, Floats]:
     """The mean Cauchy stress of each cell, and its von Mises stress."""
     fields = _fields_by_slot(layout)
@@ -47,7 +62,7 @@ def cell_stresses(assembly: Assembly, layout: Layout) -> tuple[Floats, Floats]:
     fields[VOLUME_RATIO] = np.sqrt(0.5 * ((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) + 3.0 * xy**2)
     thickness = np.array([section.thickness for section in assembly.sections])
     if (thickness != 1.0).any():
-        fields /= np.repeat(
+        fields[: VOLUME_RATIO + 1] /= np.repeat(
             thickness[layout.solid.elements.blocks.section], layout.solid.elements.blocks.groups * WIDTH
         )
     stress = np.zeros((len(layout.cell_slot), 6))
@@ -64,6 +79,7 @@ def configurational_fields(
     assembly: Assembly,
     layout: Layout,
     at_points: Floats,
+    internal: Floats,
     motion: Floats,
     sum_shares: Callable[[Floats], Floats],
 ) -> dict[str, Floats]:
@@ -72,9 +88,17 @@ def configurational_fields(
     forces, tensors = np.zeros(motion[2].shape), np.zeros((len(scene.cells), 2, 2))
     density = np.array([each.density for each in assembly.sections])[section]
     add_configurational_forces(
-        scene.points, scene.cells, layout.cell_slot, density, at_points, motion, forces, tensors
+        scene.points,
+        scene.cells,
+        layout.cell_slot,
+        scene.axisymmetric,
+        density,
+        at_points,
+        motion,
+        forces,
+        tensors,
     )
-    forces = sum_shares(forces) + assembly.mass[:, None] * motion[2]
+    forces = sum_shares(forces) + assembly.mass[:, None] * motion[2] - internal
     thickness = np.array([each.thickness for each in assembly.sections])[section]
     return {
         "configurational_force": forces[:, : scene.dimension],

@@ -13,7 +13,7 @@ from fastdyn.jit.threads import Crew
 from fastdyn.kernels.elements.blocks import FIELD_ROWS, Block, Elements, Preparation
 from fastdyn.kernels.elements.geometry import store_modes
 from fastdyn.kernels.elements.numbering import connect, curve_keys, visit_patches
-from fastdyn.kernels.elements.tasks import BY_CORNERS, force_task, preparation_task
+from fastdyn.kernels.elements.tasks import element_with, force_task, preparation_task
 from fastdyn.kernels.materials.interface import Section
 from fastdyn.kernels.stepping.passes import assemble_border, move_border, step_patch
 from fastdyn.kernels.stepping.scaling import Pieces, RigidMotion
@@ -53,7 +53,7 @@ class Layout:
 
 
 def order_along_curve(assembly: Assembly) -> Ints:
-    points, cells = assembly.scene.points, assembly.scene.cells
+    points, cells = assembly.scene.points, assembly.elements
     used = assembly.mass > 0
     low = [float(points[:, axis].min(where=used, initial=np.inf)) for axis in (0, 1)]
     side = max(float(points[:, axis].max(where=used, initial=-np.inf)) - low[axis] for axis in (0, 1))
@@ -64,10 +64,10 @@ def order_along_curve(assembly: Assembly) -> Ints:
 
 def _cut_cells(assembly: Assembly) -> tuple[Ints, Ints, Ints]:
     """The order of the cells, and where each patch and each block starts in it."""
-    cells, order = assembly.scene.cells, order_along_curve(assembly)
+    cells, order = assembly.elements, order_along_curve(assembly)
     patch_size = int(np.clip(len(order) // PATCHES_WANTED, *PATCH_CELLS))
     first_of_patch = cut_runs(assembly.piece[cells[order, 0]], patch_size)
-    kind = (2 * assembly.cell_section + (cells[:, 3] >= 0))[order]
+    kind = (2 * assembly.element_section + (cells[:, 3] >= 0))[order]
     labels = np.repeat(
         np.arange(len(first_of_patch) - 1) * 2 * len(assembly.sections), np.diff(first_of_patch)
     )
@@ -81,10 +81,10 @@ def _cut_cells(assembly: Assembly) -> tuple[Ints, Ints, Ints]:
 def _describe_blocks(assembly: Assembly, order: Ints, first_of_block: Ints) -> Table[Block]:
     """All but their places among the patches."""
     leaders, counts, sections = order[first_of_block[:-1]], np.diff(first_of_block), assembly.sections
-    slots, corner_counts = padded(counts), (assembly.scene.cells[leaders] >= 0).sum(axis=1)
+    slots, corner_counts = padded(counts), (assembly.elements[leaders] >= 0).sum(axis=1)
     blocks = Block.table(
         len(counts),
-        section=assembly.cell_section[leaders],
+        section=assembly.element_section[leaders],
         frequency_share=np.maximum.reduceat(assembly.frequency_bound[order], first_of_block[:-1]),
         first_cell=first_of_block[:-1],
         cell_count=counts,
@@ -94,7 +94,10 @@ def _describe_blocks(assembly: Assembly, order: Ints, first_of_block: Ints) -> T
         corners_at=offsets(slots * corner_counts)[:-1],
     )
     for section, corners in sorted(set(zip(blocks.section.tolist(), corner_counts.tolist(), strict=True))):
-        element, law = BY_CORNERS[corners], sections[section].law
+        element, law = (
+            element_with(corners, assembly.scene.axisymmetric, assembly.is_full[section]),
+            sections[section].law,
+        )
         alike = (blocks.section == section) & (corner_counts == corners)
         blocks.kernel[alike], blocks.parameters[alike] = (
             force_task(element, law),
@@ -102,8 +105,14 @@ def _describe_blocks(assembly: Assembly, order: Ints, first_of_block: Ints) -> T
         )
         blocks.geometry_size[alike], blocks.state_size[alike] = (
             element.geometry_size,
-            element.points * law.state_size,
+            element.points * law.state_size + element.bending_modes * law.bending_state_size,
         )
+        own = sections[section]
+        blocks.points[alike], blocks.fibre_share[alike] = (
+            element.points,
+            own.fibre_modulus / (own.wave_bound * own.density),
+        )
+        blocks.fibre_modulus[alike], blocks.cross_modulus[alike] = own.fibre_modulus, own.cross_modulus
     blocks.geometry_at = offsets(slots * blocks.geometry_size)[:-1]
     blocks.state_at = offsets(slots * blocks.state_size)[:-1]
     return blocks
@@ -202,7 +211,7 @@ def _elements(
     )
 
 
-def _solid(elements: Elements, patches: Patches, piece_count: int) -> Solid:
+def _solid(elements: Elements, patches: Patches, piece_count: int, is_round: bool) -> Solid:
     nodes, first_surface = elements.nodes, patches.spans[patches.first_surface_span].start
     on_surface = (nodes.mass.size - first_surface, 2)
     return Solid(
@@ -215,7 +224,11 @@ def _solid(elements: Elements, patches: Patches, piece_count: int) -> Solid:
         ),
         patches=patches,
         elements=elements,
-        pieces=Pieces(free_motion=FreeMotion.table(piece_count), rigid_motion=RigidMotion.table(piece_count)),
+        pieces=Pieces(
+            only_axial=is_round,
+            free_motion=FreeMotion.table(piece_count),
+            rigid_motion=RigidMotion.table(piece_count),
+        ),
         step=elements.step,
         sums=elements.sums,
         crew=Crew(),
@@ -229,7 +242,7 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
     """`surface` marks the nodes that contact, supports or loads may act on."""
     order, first_of_patch, first_of_block = _cut_cells(assembly)
     patch_count = len(first_of_patch) - 1
-    cells = assembly.scene.cells.take(order, axis=0)
+    cells = assembly.elements.take(order, axis=0)
     blocks = _describe_blocks(assembly, order, first_of_block)
     spans, first_surface_span, node_slot, surface_nodes = _cut_nodes(
         cells, first_of_patch, assembly.piece, surface
@@ -250,6 +263,9 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
         assembly.sections, blocks, corners, geometry, nodes, sums_for(patch_count, len(spans))
     )
     solid = _solid(
-        elements, _patches(spans, patch_count, first_surface_span, masters), len(assembly.body_of_piece)
+        elements,
+        _patches(spans, patch_count, first_surface_span, masters),
+        len(assembly.body_of_piece),
+        assembly.scene.axisymmetric,
     )
-    return Layout(solid, assembly.sections, node_slot, cell_slot, surface_nodes)
+    return Layout(solid, assembly.sections, node_slot, cell_slot[assembly.element_of], surface_nodes)

@@ -19,7 +19,7 @@ def slow_down_to(wanted: float, highest: float, assembly: Assembly, layout: Layo
     So the cap starts higher by the looseness of the worst, and comes down only as far as it must.
     """
     scene, nodes, bounds = assembly.scene, layout.solid.nodes, assembly.frequency_bound.copy()
-    density = np.array([section.density for section in assembly.sections])[assembly.cell_section]
+    density = np.array([section.density for section in assembly.sections])[assembly.element_section]
     blocks, cap, guesses = layout.solid.elements.blocks, float(bounds.max()), 0
     while highest > wanted:
         guesses += 1
@@ -27,7 +27,8 @@ def slow_down_to(wanted: float, highest: float, assembly: Assembly, layout: Layo
         assembly.mass[:] = 0.0
         lump(
             scene.points,
-            scene.cells,
+            assembly.elements,
+            scene.axisymmetric,
             density * np.maximum(1.0, bounds / cap),
             assembly.mass,
             np.empty_like(bounds),

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.jit.lanes import WIDTH
-from fastdyn.kernels.elements.tasks import BY_CORNERS
 from fastdyn.solver.layout import Layout
 from fastdyn.solver.result import Floats
 
@@ -35,17 +34,21 @@ def _blocks_with_state(layout: Layout) -> Iterator[tuple[int, int, Floats]]:
         blocks.state_at,
         blocks.groups,
         blocks.state_size,
-        blocks.corner_count,
+        blocks.points,
     )
-    for section, slot, at, groups, size, corners in zip(*(each.tolist() for each in columns), strict=True):
-        own = state[at : at + groups * size * WIDTH]
-        yield section, slot, own.reshape(groups, BY_CORNERS[corners].points, -1, WIDTH)
+    for section, slot, at, groups, size, points in zip(*(each.tolist() for each in columns), strict=True):
+        own, each = (
+            state[at : at + groups * size * WIDTH].reshape(groups, size, WIDTH),
+            layout.sections[section].law.state_size,
+        )
+        yield section, slot, own[:, : points * each].reshape(groups, points, each, WIDTH)
 
 
 def reset_state(layout: Layout) -> None:
     initial = [
         np.array([variable.initial for variable in each.law.state])[:, None] for each in layout.sections
     ]
+    layout.solid.elements.state[:] = 0.0
     for section, _, state in _blocks_with_state(layout):
         state[:] = initial[section]
 

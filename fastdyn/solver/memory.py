@@ -14,6 +14,7 @@ STATE_BYTES = 50
 CHECKPOINT_COPIES = 2
 CELL_BYTES = 200
 HISTORY_COPIES = 3
+_RING_VALUES = 6  # of geometry, beyond a plane cell's
 
 
 def memory_needed(case: Case) -> int:
@@ -29,7 +30,8 @@ def _internal_variables(case: Case, body: Body) -> int:
     """At most, for four points in each cell."""
     names = [body.material] if isinstance(body.material, str) else body.material.values()
     laws = [case.materials[name].section(case.analysis, body.thickness).law for name in names]
-    return 4 * max(law.state_size for law in laws) * len(body.region.cells)
+    most = max(4 * law.state_size + law.bending_state_size for law in laws)
+    return (most + _RING_VALUES * case.is_round) * len(body.region.cells)
 
 
 def check_fits(case: Case, ranks_here: int = 1) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fastdyn.kernels.elements.numbering import join_pieces
 from fastdyn.mesh import Mesh
 from fastdyn.model import Case
 from fastdyn.solver.assembly import Assembly
@@ -11,6 +12,7 @@ from fastdyn.solver.initial_state import boundary_cell_sizes
 
 COINCIDENT = 1e-4  # of the shortest boundary edge
 FEW = 0.01  # of the cells
+SLENDER = 16  # triangles
 TINY = 3.0  # times shorter a step than the others allow
 
 
@@ -21,19 +23,41 @@ def mesh_doubts(case: Case, assembly: Assembly) -> Iterator[str]:
             meant = mesh.analyses[other[0]].replace("_", " ")
             yield (
                 f"the mesh of {body.name!r} has {other[0]} elements, which are meant for {meant}, but it is "
-                "run as "
-                f'analysis = "{case.analysis}". Check that this is what you want.'
+                f'run as analysis = "{case.analysis}". Check that this is what you want.'
+            )
+        if case.dimension == 2 and (thin := _thin_triangles(mesh)) is not None:
+            yield (
+                f"{body.name!r} is too few triangles thick to bend rightly near x = {thin[0]:.6g}, "
+                f"y = {thin[1]:.6g} in its mesh, and will be too stiff there. Mesh it with at least three "
+                "through its thickness, or with quadrilaterals (in Gmsh: Recombine Surface)."
             )
         if len(unjoined := _unjoined_nodes(mesh)):
             x, y = mesh.points[unjoined[0]]
             yield (
                 f"{len(unjoined)} nodes of {body.name!r} coincide with others and are not joined to them, "
-                "one at "
-                f"x = {x:.6g}, y = {y:.6g} in its mesh. The body can open there. Unless that is a crack or "
-                "an "
-                "interface, merge them in the mesher (in Gmsh: Coherence Mesh)."
+                f"one at x = {x:.6g}, y = {y:.6g} in its mesh. The body can open there. Unless that is a "
+                "crack or an interface, merge them in the mesher (in Gmsh: Coherence Mesh)."
             )
     yield from _tiny_cells(assembly)
+
+
+def _thin_triangles(mesh: Mesh) -> np.ndarray | None:
+    """A place on a long strip of triangles that is one or two thick. Corners and tips have a few such cells too."""
+    if (is_quad := mesh.cells[:, 3] >= 0).all():
+        return None
+    triangles = mesh.cells[~is_quad, :3]
+    # Three thick, a strip has a middle layer that no boundary node is in
+    on_boundary, beside_middle = np.zeros((2, len(mesh.points)), bool)
+    on_boundary[mesh.boundary_nodes] = True
+    beside_middle[triangles[~on_boundary[triangles].any(axis=1)]] = beside_middle[mesh.cells[is_quad]] = True
+    thin = triangles[~beside_middle[triangles].any(axis=1)]
+    if len(thin) < SLENDER:
+        return None
+    root = np.arange(len(mesh.points), dtype=np.int32)
+    join_pieces(np.pad(thin, ((0, 0), (0, 1)), constant_values=-1), root)
+    strip = root[thin[:, 0]]
+    longest = thin[strip == np.bincount(strip).argmax()]
+    return mesh.points[longest[len(longest) // 2]].mean(axis=0) if len(longest) >= SLENDER else None
 
 
 def _unjoined_nodes(mesh: Mesh) -> np.ndarray:
@@ -55,6 +79,5 @@ def _tiny_cells(assembly: Assembly) -> Iterator[str]:
     if (loss := np.sqrt(bounds.max() / usual)) > TINY:
         yield (
             f"a few tiny cells make the step up to {loss:.0f} times shorter than the rest of the mesh "
-            "allows. The "
-            f"worst is {assembly.name_cell(int(bounds.argmax()))}. Mesh that region again."
+            f"allows. The worst is {assembly.name_element(int(bounds.argmax()))}. Mesh that region again."
         )

@@ -28,7 +28,7 @@ class Boundary:
     body: Ints  # of each vertex
 
 
-def _segments(mesh: Mesh) -> tuple[NDArray[np.integer], Ints, Floats, Floats]:
+def boundary_segments(mesh: Mesh) -> tuple[NDArray[np.integer], Ints, Floats, Floats]:
     """Each boundary segment's two nodes, the cell behind it and its size, and for a bar its outward direction."""
     on_boundary = np.zeros(len(mesh.points) + 1, np.uint8)
     on_boundary[mesh.boundary_nodes] = 1
@@ -86,7 +86,9 @@ def _ranks(
 def boundary_of(case: Case, assembly: Assembly, layout: Layout, limits: Constraints) -> Boundary:
     """Call once the solid has its initial displacement."""
     scene, nodes, planar = assembly.scene, layout.solid.nodes, case.dimension == 2
-    of_mesh = {key: _segments(mesh) for key, mesh in {id(b.region): b.region for b in case.bodies}.items()}
+    of_mesh = {
+        key: boundary_segments(mesh) for key, mesh in {id(b.region): b.region for b in case.bodies}.items()
+    }
     body_edges, body_cells, sizes, outward = zip(
         *(of_mesh[id(body.region)] for body in case.bodies), strict=True
     )
@@ -123,6 +125,7 @@ def boundary_of(case: Case, assembly: Assembly, layout: Layout, limits: Constrai
         position = rank = np.arange(count)
     outline = Outline(
         planar=planar,
+        is_round=case.is_round,
         node=node.astype(np.uint32),
         following=following,
         preceding=preceding,
@@ -132,7 +135,9 @@ def boundary_of(case: Case, assembly: Assembly, layout: Layout, limits: Constrai
         length=length.copy(),
         rest_place=scene.points[edges[:, 0]],
         rest_length=length,
-        depth=np.minimum(size / length, length) if planar else size,
+        depth=np.minimum(size / length, length) * ~np.isin(edges, assembly.on_axis).all(axis=1)
+        if planar
+        else size,
         bend=bend,
         curvature=curvature,
         rank=rank,

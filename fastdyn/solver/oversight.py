@@ -131,7 +131,7 @@ class Oversight:
         piece = np.searchsorted(first, found.vertex, side="right") - 1
         return (np.bincount(piece[alike], minlength=len(first) - 1) == np.diff(first))[piece]
 
-    def _say(self, message: str) -> None:
+    def say(self, message: str) -> None:
         self.said.append(message)
         warn(message)
 
@@ -144,7 +144,7 @@ class Oversight:
             self.named.add((one, other) if other < 0 else (min(one, other), max(one, other)))
             who = f"the obstacle {self._names[other]!r}" if other < 0 else repr(self._names[other])
             start = self._at(nodes.position[self._surface.first + conflict.node])
-            self._say(
+            self.say(
                 f"at time {conflict.time:.6g}, {who} meets {self._names[one]!r} where a support holds the two against "
                 f"each other, at the node that starts at {start}. The support wins, so they pass through each other "
                 "there. Free that node, or stop the motion sooner."
@@ -169,7 +169,7 @@ class Oversight:
             if (is_last or pair in before or in_cells[own].max() > GROSS) and len(self.named) < MOST_NAMED:
                 self.named.add(pair)
                 who, how = self._describe(found.where(own))
-                self._say(
+                self.say(
                     f"{who} overlap at time {time:.6g}, {how}, which is {in_cells[own].max():.2g} of a cell. "
                     f"{self._remedy(found.where(own), time)}"
                 )

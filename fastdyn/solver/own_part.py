@@ -41,7 +41,11 @@ def _part_of(whole: Assembly, nodes: NDArray[np.int32], cells: NDArray[np.int32]
         scene=own_scene,
         cell_section=whole.cell_section[cells],
         mass=whole.mass[nodes],
-        frequency_bound=whole.frequency_bound[cells],
+        elements=np.zeros((0, 4), np.int32),
+        first_cell=slice(None),
+        element_of=slice(None),
+        frequency_bound=np.zeros(0),
         piece=whole.piece[nodes],
         boundary=whole.boundary[nodes],
+        checkerboard=whole.checkerboard and whole.checkerboard.of_part(cells, new_number),
     )

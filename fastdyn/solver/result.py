@@ -24,6 +24,7 @@ class Scene:
     # Under MPI a rank has a part of the mesh, with these numbers in the whole. The two offsets count the whole.
     node_numbers: Indices | None = None
     cell_numbers: Indices | None = None
+    axisymmetric: bool = False  # x is then the radius
 
 
 @dataclass(frozen=True)

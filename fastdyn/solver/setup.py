@@ -34,6 +34,7 @@ from fastdyn.solver.mass_scaling import slow_down_to
 from fastdyn.solver.outline import boundary_of
 from fastdyn.solver.oversight import Oversight, slowest_wave
 from fastdyn.solver.pairs import pairs_of
+from fastdyn.solver.pressures import follow_thinning
 from fastdyn.solver.stability import highest_frequency_squared
 
 MOST_STEPS = 1e15  # beyond this, a step no longer changes the time in float64
@@ -99,6 +100,7 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
         clock=_clock(case, assembly, stable_step, stiffening),
         control=StepControl(floor=STEP_FLOOR) if case.time.velocity_scaling else StepControl(may_scale=0),
     )
+    follow_thinning(case, layout, loads)
     return Prepared(system, oversight, stable_step, float(assembly.mass.sum() - true_mass))
 
 
@@ -109,7 +111,7 @@ def _clock(case: Case, assembly: Assembly, stable_step: float, stiffening: float
     elif isinstance(time.step, str):
         step = time.courant * limit
     elif (step := time.step) > limit * (1 + 1e-9):
-        cell = assembly.name_cell(int(assembly.frequency_bound.argmax()))
+        cell = assembly.name_element(int(assembly.frequency_bound.argmax()))
         raise InputError(
             f'time.step: {step:g} is above the stability limit of {limit:.6g}. Use a smaller step or "cfl". '
             f"The cell that limits it most is {cell}."

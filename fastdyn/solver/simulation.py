@@ -14,11 +14,12 @@ from fastdyn.parallel.team import Team
 from fastdyn.solver import diagnosis
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.columns import all_columns
-from fastdyn.solver.fields import cell_stresses, configurational_fields, point_fields
+from fastdyn.solver.fields import cell_stresses, configurational_fields, internal_forces, point_fields
 from fastdyn.solver.layout import Layout
 from fastdyn.solver.material_state import shown_state
 from fastdyn.solver.own_part import own_part
 from fastdyn.solver.pairs import compile_tasks, make_room
+from fastdyn.solver.pressures import locate_pressed_cells
 from fastdyn.solver.result import Floats, Frame
 from fastdyn.solver.setup import prepare
 from fastdyn.solver.slots import from_slots, to_slots
@@ -67,6 +68,9 @@ class Simulation:
         self.team = team
         self.case = self.case.model_copy(update={"bodies": []})  # lets go of the whole meshes
         self._exchange = Exchange(self.layout.solid, part, team)
+        if (loads := self.system.loads).thinning_task:
+            locate_pressed_cells(self.layout, loads, self.assembly.scene.cell_numbers)
+            loads.sharing_task = self._exchange.summing_task(loads.lateral)
 
     def _sum_shares(self, field: Floats) -> Floats:
         if self._exchange is None:
@@ -103,6 +107,9 @@ class Simulation:
                 compile_tasks(system.pairs)
                 start += time.perf_counter() - paused
         oversight.tell_conflicts()
+        if status == loop.FOLDED:
+            system.ledger.has_folded, status = 1, loop.PAUSED
+            oversight.say(diagnosis.fold(self.assembly, self.layout, self.time, self.team))
         if system.clock.steps == survey_due and status in (loop.REACHED, loop.PAUSED):
             oversight.survey(self.time)
         self.stepping_seconds += time.perf_counter() - start
@@ -134,12 +141,16 @@ class Simulation:
                 if not math.isfinite(von_mises.sum()):
                     cell = self.assembly.name_cell(int(np.isfinite(von_mises).argmin()))
                     raise RunError(diagnosis.stress_not_finite(cell, now))
+            if checkerboard := self.assembly.checkerboard:
+                mean, count = stress[:, :3].mean(axis=1), len(self.assembly.mass)
+                stress[:, :3] -= checkerboard.share_of(mean, count, self._sum_shares)[:, None]
             displacement, velocity = self._nodal(nodes.displacement), self._nodal(nodes.velocity)
             moved = (
                 limits.obstacle_totals.travel * [limits.obstacles.velocity_x, limits.obstacles.velocity_y]
             ).T
             optional = shown_state(self.layout)
             at_points = point_fields(self.layout) if output.configurational_forces else None
+            internal = None if at_points is None else internal_forces(self.layout)
 
         self._advance(math.inf, 1)
         ahead = step.length / (step_before + step.length) * (limits.node_impulse - impulse)
@@ -151,10 +162,10 @@ class Simulation:
         acceleration -= velocity
         acceleration *= 2.0 / (step_before + step.length)
         velocity += 0.5 * step_before * acceleration
-        if at_points is not None:
+        if at_points is not None and internal is not None:
             motion = np.stack([displacement, velocity, acceleration - (nodes.gravity_x, nodes.gravity_y)])
             optional |= configurational_fields(
-                self.assembly, self.layout, at_points, motion, self._sum_shares
+                self.assembly, self.layout, at_points, internal, motion, self._sum_shares
             )
         contact_force = np.zeros(velocity.shape)
         if interval > 0.0:

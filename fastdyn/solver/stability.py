@@ -30,11 +30,17 @@ def highest_frequency_squared(layout: Layout, assembly: Assembly) -> float:
     reset_state(layout)
     lanczos.start(nodes, assembly.scene.dimension, shortest / math.pi, size)
 
+    on_axis = layout.node_slot[assembly.on_axis]
+    nodes.displacement[0, on_axis, 0] = 0.0
+    if len(on_axis):
+        nodes.displacement[0] *= size / math.sqrt(nodes.mass @ (nodes.displacement[0] ** 2).sum(axis=1))
+
     diagonal, off_diagonal = [], [0.0]
     unknowns = assembly.scene.dimension * np.count_nonzero(assembly.mass)
     shortfall = (math.log(1.648 * math.sqrt(unknowns) / CHANCE_OF_A_MISS) / (2 * iterations - 1)) ** 2
     for _ in range(iterations):
         compute_forces(solid, 0)
+        nodes.force[0, on_axis, 0] = 0.0
         on, off = lanczos.iterate(nodes, off_diagonal[-1], size)
         diagonal.append(on)
         off_diagonal.append(off)

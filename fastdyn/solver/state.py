@@ -77,6 +77,7 @@ def _oversight_state(simulation: Simulation) -> State:
         "named": sorted(oversight.named),
         "conflicts": np.column_stack([known.body, known.other]).tolist(),
         "warnings": oversight.said,
+        "has_folded": simulation.system.ledger.has_folded,
     }
     return {"oversight": np.frombuffer(json.dumps(kept).encode(), np.uint8)}
 
@@ -84,7 +85,7 @@ def _oversight_state(simulation: Simulation) -> State:
 def _restore_oversight(simulation: Simulation, kept: dict[str, Any]) -> None:
     oversight, conflicts = simulation.oversight, simulation.system.limits.conflicts
     oversight.suspects, oversight.named = ({(a, b) for a, b in kept[name]} for name in ("suspects", "named"))
-    oversight.said = kept["warnings"]
+    oversight.said, simulation.system.ledger.has_folded = kept["warnings"], kept.get("has_folded", 0)
     oversight.conflicts_told = conflicts.count = len(kept["conflicts"])
     for row, pair in zip(conflicts.rows, kept["conflicts"], strict=False):
         row.body, row.other = pair

@@ -95,6 +95,9 @@ def test_every_feature_matches_the_serial_run_on_2_3_and_4_ranks(tmp_path):
             assert min(shares) > 0 or name == "one element"
             for part in parts:
                 np.testing.assert_equal(part[name].history, parts[0][name].history)
+                assert part[name].final.stress == approx(
+                    whole.final.stress[part[name].scene.cell_numbers], abs=1e-5
+                )
                 assert part[name].final.velocity == approx(
                     whole.final.velocity[part[name].scene.node_numbers], abs=1e-7
                 )

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import reference_cases as cases
 
 import fastdyn
 from fastdyn.cli import main
@@ -246,7 +247,9 @@ def test_a_run_stored_in_each_format_goes_on(name, tmp_path):
     resumed = fastdyn.run(case, out, resume=True)
     # Where contact has changed since, the reference is how the release that stored the run went on with it
     continued = STORED / name / "continued_by_its_release.csv"
-    whole = read_history(continued) if continued.exists() else fastdyn.run(case).history
+    whole = (
+        read_history(continued) if continued.exists() else fastdyn.run(cases.integrated_fully(case)).history
+    )
     assert resumed.summary["resumed_at"] >= case.time.end / 2
     assert abs(resumed.history["energy_residual"]).max() < 1e-12 * resumed.summary["energy_scale"]
     stored = read_history(STORED / name / "results/history.csv")

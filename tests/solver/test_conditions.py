@@ -121,7 +121,7 @@ def test_a_body_finds_one_peg_among_many():
         {"name": f"peg{i}", "shape": "circle", "center": [3 * i, -2], "radius": 0.5} for i in range(-40, 41)
     ]
     case = cases.one_body(cases.disc(0.1), STIFF, 1.0, body={"velocity": [0, -1]}, obstacles=pegs)
-    result = fastdyn.run(case)
+    result = fastdyn.run(cases.integrated_fully(case))  # in which no node lands faster than the disc
     assert cases.contact_spells(result.history, "peg0.force")[0, 0] == approx(0.5, abs=2e-3)
     assert result.summary["max_penetration"] <= 1.0 * result.summary["largest_step"]
     assert result.history["momentum_y"][-1] > 0

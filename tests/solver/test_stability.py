@@ -44,6 +44,39 @@ def test_the_limit_of_a_deformed_mesh_is_safe(model, analysis, kind, poisson, st
         assert not estimate > probe.true_limit(displacement) * (1 + 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("solid", "analysis", "integration"),
+    [
+        (cases.material("neo_hookean"), "plane_strain", "full"),
+        (cases.material("neo_hookean"), "axisymmetric", "full"),
+        (cases.material("neo_hookean"), "axisymmetric", "auto"),
+        (cases.material("neo_hookean", poisson=0.499), "axisymmetric", "auto"),
+        (cases.material("saint_venant_kirchhoff"), "axisymmetric", "auto"),
+        *(
+            (rubber, analysis, "auto")
+            for rubber in (cases.MOONEY, cases.YEOH, cases.MOONEY | {"bulk": 3.0}, cases.YEOH | {"bulk": 3.0})
+            for analysis in ("plane_strain", "plane_stress", "axisymmetric", "bar")
+        ),
+    ],
+)
+@settings(max_examples=25, deadline=None, derandomize=True, phases=["generate"])
+@given(
+    kind=st.sampled_from(["quad", "triangle", "mixed"]),
+    stretches=st.tuples(st.floats(0.4, 2.5), st.floats(0.4, 2.5)),
+    noise=st.sampled_from([0.0, 0.02, 0.06]),
+)
+def test_so_is_that_of_rubber_and_of_rings(solid, analysis, integration, kind, stretches, noise):
+    mesh = cases.bar(6, 1.0) if analysis == "bar" else cases.distorted(kind, side=4, amount=3 * noise)
+    probe = Probe(cases.one_body(mesh, solid, 1.0, analysis=analysis, body={"integration": integration}))
+    shaken = probe.points + np.random.default_rng(0).uniform(-noise, noise, probe.points.shape)
+    shaken[probe.assembly.on_axis, 0] = 0.0
+    displacement = shaken * stretches - probe.points
+    estimate = probe.estimated_limit(displacement)
+    assume(probe.solid.sums.extremes[0].smallest_volume_ratio > 0.1)
+    with np.errstate(invalid="ignore"):
+        assert not estimate > probe.true_limit(displacement) * (1 + 1e-6)
+
+
 def hard_landing(step):
     body = {"translate": [0.0, 1.05], "velocity": [0.0, -4.5]}
     rubber = cases.material("neo_hookean", young=100.0)
@@ -56,11 +89,12 @@ def hard_landing(step):
 def test_the_cfl_step_follows_a_landing_that_a_fixed_step_does_not_survive():
     with pytest.raises(fastdyn.RunError, match=r'element \d+ of body .* at time .*step = "cfl"'):
         fastdyn.run(hard_landing("fixed"))
-    result = fastdyn.run(hard_landing("cfl"))
-    steps = result.history["step_size"]
-    assert steps.min() < 0.6 * steps[0]
-    assert steps[-1] > 1.1 * steps.min()
-    assert abs(result.history["energy_residual"]).max() < 0.01 * result.summary["energy_scale"]
+    for case in (hard_landing("cfl"), cases.integrated_fully(hard_landing("cfl"))):
+        result = fastdyn.run(case)
+        steps = result.history["step_size"]
+        assert steps.min() < 0.6 * steps[0]
+        assert abs(result.history["energy_residual"]).max() < 0.01 * result.summary["energy_scale"]
+    assert steps[-1] > 1.1 * steps.min()  # only the default's corners go on flattening until the end
 
 
 def graded(element):
@@ -81,9 +115,13 @@ MESHES = {
 @pytest.mark.parametrize("mesh", MESHES)
 @pytest.mark.parametrize("poisson", [0.0, 0.3, 0.49])
 @pytest.mark.parametrize("passes", [0, stability.ELEMENT_PASSES], ids=["as if huge", "small"])
-def test_the_limit_at_rest_is_safe_and_sharp(mesh, poisson, passes, monkeypatch):
+@pytest.mark.parametrize("analysis", ["plane_strain", "axisymmetric"])
+def test_the_limit_at_rest_is_safe_and_sharp(analysis, mesh, poisson, passes, monkeypatch):
     monkeypatch.setattr(stability, "ELEMENT_PASSES", passes)
-    probe = Probe(cases.one_body(MESHES[mesh], cases.material(poisson=poisson), 1.0))
+    shape = (
+        MESHES[mesh] | {"shape": "sphere"} if (mesh, analysis) == ("disc", "axisymmetric") else MESHES[mesh]
+    )
+    probe = Probe(cases.one_body(shape, cases.material(poisson=poisson), 1.0, analysis=analysis))
     rest = np.zeros_like(probe.points)
     assert 0.95 < probe.estimated_limit(rest) / probe.true_limit(rest) <= 1 + 1e-9
 

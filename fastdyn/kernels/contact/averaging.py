@@ -105,6 +105,26 @@ def _accumulate(contacts: Contacts, first_term: int, node: int, weight: float) -
     add_term(contacts, node, weight)
 
 
+@inlined
+def _radius(outline: Outline, vertex: int, segment: int, at: float) -> float:
+    """At a distance from the carrier along its segment. In a plane analysis it is 1."""
+    return max(0.0, outline.place[vertex, 0] - at * outline.normal[segment, 1]) if outline.is_round else 1.0
+
+
+@inlined
+def _dual_weight(outline: Outline, vertex: int, segment: int, at: float, whole: float) -> float:
+    """Times the radius. It averages the carrier's own hat function to 1, and the next carrier's to 0."""
+    if not outline.is_round:
+        return 2.0 - 3.0 * at / whole
+    near, far = _radius(outline, vertex, segment, 0.0), _radius(outline, vertex, segment, whole)
+    scale = (2.0 * near + far) / (near * near + 4.0 * near * far + far * far)
+    return (
+        scale
+        * (near + 3.0 * far - 2.0 * (near + 2.0 * far) * at / whole)
+        * _radius(outline, vertex, segment, at)
+    )
+
+
 @subroutine
 def _weigh(
     pairs: Pairs, vertex: int, segment: int, first_term: int, strip: Strip, side: float, whole: float
@@ -126,7 +146,11 @@ def _weigh(
             to_rest = inverse * outline.rest_length[face]
         on_start = on_end = 0.0
         for at, simpson in ((strip.start, 1.0), (0.5 * (strip.start + strip.stop), 4.0), (strip.stop, 1.0)):
-            weight = simpson * (strip.stop - strip.start) * (2.0 - 3.0 * at / whole)
+            weight = (
+                simpson
+                * (strip.stop - strip.start)
+                * _dual_weight(outline, vertex, segment, side * at, side * whole)
+            )
             share = (side * at - x0) * inverse
             out, tilt = bulge(outline, face, share)
             on_start, on_end = on_start + weight * (1.0 - share), on_end + weight * share
@@ -166,7 +190,9 @@ def add_average(pairs: Pairs, vertex: int, segment: int) -> bool:
     for side in (1.0, -1.0):
         strips = pairs.strips[: _walk(pairs, vertex, segment, side)]
         whole = strips[len(strips) - 1].stop if len(strips) else 0.0
-        span += 3.0 * whole
+        span += whole * (
+            2.0 * _radius(outline, vertex, segment, 0.0) + _radius(outline, vertex, segment, side * whole)
+        )
         for strip in strips:
             if strip.stop > strip.start:
                 apart, out, tilt = _weigh(pairs, vertex, segment, first_term, strip, side, whole)

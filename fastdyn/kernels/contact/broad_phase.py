@@ -14,7 +14,8 @@ _GRID = 2.0  # times the root mean square segment, which bounds the squares that
 @inlined
 def reach(outline: Outline, near: Neighbours, vertex: int, segment: int) -> float:
     """How far behind a segment a vertex is looked for. A stable step cannot take it deeper."""
-    thinner = min(outline.depth[vertex], outline.depth[segment])
+    own = outline.depth[vertex] if outline.depth[vertex] > 0.0 else outline.depth[outline.preceding[vertex]]
+    thinner = min(own, outline.depth[segment])
     if outline.piece[vertex] == outline.piece[segment]:
         return max(0.4 * thinner, min(near.least_reach, 0.8 * thinner))
     return max(0.4 * (outline.depth[segment] + thinner), near.least_reach)
@@ -67,7 +68,7 @@ def _fill_buckets(outline: Outline, near: Neighbours) -> bool:
         for segment in range(len(near.built_at)):
             left, right = _squares_round(outline, near, segment, 0)
             bottom, top = _squares_round(outline, near, segment, 1)
-            for row in range(bottom, top):
+            for row in range(bottom, top if outline.depth[segment] > 0.0 else bottom):
                 for column in range(left, right):
                     bucket = _bucket(near, column, row) + ahead
                     if ahead == 1:

@@ -45,7 +45,7 @@ def watch_edges(pairs: Pairs) -> bool:
         if max(start_moved, end_moved) + limits.obstacle_path < edges.clearance[segment]:
             continue
         nearest, edges.clearance[segment] = math.inf, -math.inf
-        for obstacle in edges.circles:
+        for obstacle in edges.circles[: len(edges.circles) if outline.depth[segment] > 0.0 else 0]:
             height, share, length = _seen_from(pairs, segment, obstacle)
             radius, beyond = limits.obstacles[obstacle].radius, max(0.0, max(-share, share - 1.0)) * length
             gap = (

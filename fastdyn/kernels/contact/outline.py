@@ -21,6 +21,7 @@ class Outline(Struct):
     """
 
     planar: int
+    is_round: int  # axisymmetric
     node: Indices1
     following: Ints1
     preceding: Ints1
@@ -33,7 +34,7 @@ class Outline(Struct):
     # Of the undeformed mesh. A curvature is positive where the boundary is convex.
     rest_place: Floats2
     rest_length: Floats1
-    depth: Floats1  # of the cell behind the segment
+    depth: Floats1  # of the cell behind the segment. It is 0 on the axis, which touches nothing
     bend: Floats1  # the curvature at the vertex, which is infinite at a corner
     curvature: Floats1  # of the arc that the segment stands for
     rank: Ints1  # of two faces, the one of lower rank carries the pressure: the softer, or the finer

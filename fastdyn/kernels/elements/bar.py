@@ -3,7 +3,6 @@
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.lanes import (
     WIDTH,
-    Lanes,
     consecutive,
     first_lane,
     gather_xy,
@@ -16,7 +15,8 @@ from fastdyn.jit.lanes import (
     store_xy,
 )
 from fastdyn.jit.structs import Floats1, Floats3, Shorts1
-from fastdyn.kernels.elements.interface import Element, Several
+from fastdyn.kernels.elements.interface import Element, Kinematics, Several
+from fastdyn.kernels.materials.interface import Response
 from fastdyn.kernels.materials.tensors import Tensor
 
 
@@ -31,14 +31,16 @@ def _gather(field: Floats3, first: int, corners: Shorts1, at: int) -> Several:
 
 
 @inlined
-def _gradient(geometry: Floats1, at: int, modes: Several, point: int) -> tuple[Tensor, Lanes, Several]:
+def _gradient(geometry: Floats1, at: int, modes: Several, point: int) -> Kinematics:
     zero = spread(0.0)
-    return Tensor(modes[0] * load(geometry, at + WIDTH), zero, zero, zero), load(geometry, at), (zero,)
+    return Kinematics(
+        Tensor(modes[0] * load(geometry, at + WIDTH), zero, zero, zero), zero, load(geometry, at), (zero,)
+    )
 
 
 @inlined
-def _add_stress(resultants: Several, stress: Tensor, tangents: Several, point: int) -> Several:
-    return stress.xx, resultants[1], resultants[2], resultants[3], resultants[4], resultants[5]
+def _add_stress(resultants: Several, response: Response, tangents: Several, point: int) -> Several:
+    return response.stress.xx, *resultants[1:]
 
 
 @inlined

@@ -11,10 +11,10 @@ from fastdyn.kernels.storage.step import Step
 from fastdyn.kernels.storage.sums import Sums
 
 # Rows of `Elements.fields` with FIELDS
-STRESS_XX, STRESS_YY, STRESS_ZZ, STRESS_XY, VOLUME_RATIO, FIELD_ROWS = range(6)
+STRESS_XX, STRESS_YY, STRESS_ZZ, STRESS_XY, VOLUME_RATIO, LATERAL, LEAST_CORNER, FIELD_ROWS = range(8)
 
-# Its rows for each point with AT_POINTS: the first Piola-Kirchhoff stress (xx, xy, yx, yy) and the energy density
-POINT_STRESS, POINT_ENERGY, POINT_ROWS = 0, 4, 5
+# Its rows for each point with AT_POINTS: the first Piola-Kirchhoff stress (xx, xy, yx, yy, zz) and the energy
+POINT_STRESS, POINT_STRESS_ZZ, POINT_ENERGY, POINT_ROWS = 0, 4, 5, 6
 
 
 class Block(Record):
@@ -25,6 +25,9 @@ class Block(Record):
     first_node: int  # of its patch
     nodes_ahead: int  # the first of the next patch's nodes that this block fetches
     frequency_share: float  # the most that it can contribute to the highest frequency squared
+    fibre_modulus: float
+    cross_modulus: float
+    fibre_share: float  # the fibre modulus over the stiffest at rest
 
     first_cell: int
     cell_count: int
@@ -32,6 +35,7 @@ class Block(Record):
 
     # For one cell
     corner_count: int
+    points: int
     geometry_size: int
     state_size: int
 

@@ -1,7 +1,7 @@
 """The dynamic Eshelby tensor C = (psi - T) I - F^T P, and the nodal residual of its balance.
 
 The balance is div C - F^T b + d/dt (F^T p) = 0. With F = I + h, the part in I is the momentum balance. The
-caller adds its inertia with the time loop's lumped mass: any other would leave an error of first order in the
+caller adds that with the time loop's own forces and lumped mass: any others would leave an error of first order in the
 strain, beside forces that are of second order.
 """
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from fastdyn.jit.compiling import compiled, inlined
 from fastdyn.jit.structs import Floats1, Floats2, Floats3
-from fastdyn.kernels.elements.blocks import POINT_ENERGY, POINT_ROWS, POINT_STRESS
+from fastdyn.kernels.elements.blocks import POINT_ENERGY, POINT_ROWS, POINT_STRESS, POINT_STRESS_ZZ
 from fastdyn.kernels.elements.numbering import Int32s
 from fastdyn.kernels.elements.quad import gauss_point
 
@@ -52,6 +52,7 @@ def add_configurational_forces(
     points: Floats2,
     cells: Int32s,
     slots: Int32s,
+    is_round: bool,
     density: Floats1,
     point_fields: Floats2,
     motion: Floats3,
@@ -65,6 +66,10 @@ def add_configurational_forces(
         count = 4 if nodes[3] >= 0 else 3 if nodes[2] >= 0 else 2
         for point in range(4 if count == 4 else 1):
             weight = _shape_functions(points, nodes, count, point, shapes)
+            radius = 0.0
+            for corner in range(count if is_round else 0):
+                radius += shapes[corner, _VALUE] * points[nodes[corner], 0]
+            weight *= radius if is_round else 1.0
             size += weight
             for field in range(3):
                 for axis in range(2):
@@ -76,6 +81,10 @@ def add_configurational_forces(
             u, v, a = local[0], local[1], local[2]
             at, slot = point * POINT_ROWS, slots[cell]
             kinetic = 0.5 * density[cell] * (v[0, _VALUE] ** 2 + v[1, _VALUE] ** 2)
+            for corner in range(count if is_round else 0):
+                hoop = point_fields[at + POINT_ENERGY, slot] - kinetic
+                hoop -= u[0, _VALUE] / radius * point_fields[at + POINT_STRESS_ZZ, slot]
+                forces[nodes[corner], 0] -= weight * hoop * shapes[corner, _VALUE] / radius
             for i in range(1 if count == 2 else 2):
                 rate = (
                     v[0, _D_DX + i] * v[0, _VALUE]
@@ -94,7 +103,7 @@ def add_configurational_forces(
                     stress = stress_y if i else stress_x
                     tensors[cell, i, j] += weight * (entry - stress)
                     for corner in range(count):
-                        forces[nodes[corner], i] -= weight * (entry - stress) * shapes[corner, _D_DX + j]
+                        forces[nodes[corner], i] -= weight * entry * shapes[corner, _D_DX + j]
         for i in range(2):
             for j in range(2):
                 tensors[cell, i, j] /= size

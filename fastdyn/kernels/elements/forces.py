@@ -2,8 +2,23 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.lanes import WIDTH, Lanes, larger, largest, prefetch, smaller, smallest, spread, total
+from fastdyn.jit.lanes import (
+    WIDTH,
+    Lanes,
+    all_below,
+    larger,
+    largest,
+    load,
+    prefetch,
+    smaller,
+    smallest,
+    spread,
+    total,
+    where_positive,
+)
 from fastdyn.jit.structs import Floats1, local_copy, struct_at
 from fastdyn.kernels.elements.blocks import Block, Elements
 from fastdyn.kernels.elements.interface import Element, Several
@@ -15,6 +30,8 @@ from fastdyn.kernels.storage.step import AT_POINTS, ENERGY, FIELDS, RIGID_MOTION
 
 _NODES_IN_CACHE = 20_000
 _GROUPS_AHEAD = 24
+_LANE_NUMBERS = np.arange(float(WIDTH))
+_CORNER_SPRUNG = 2.0  # a stiffening that shows a corner in trouble, between the rows of the history
 
 
 class _Sweep(NamedTuple):
@@ -29,6 +46,8 @@ class _Sweep(NamedTuple):
     geometry_at: int
     state_at: int
     slot_at: int
+    fibre_modulus: float
+    cross_modulus: float
 
 
 class _Cell(NamedTuple):
@@ -46,19 +65,29 @@ class _Running(NamedTuple):
     dissipation: Lanes
     most_distortion: Lanes
     most_dilation: Lanes
+    least_hoop: Lanes
+    most_hoop: Lanes
 
 
 @inlined
-def _point(sweep: _Sweep, group: int, index: int) -> Point:
+def _point(sweep: _Sweep, group: int, index: int, hoop: Lanes) -> Point:
+    """The bending modes' state follows that of the last point."""
     state, nodes, wanted = sweep.elements.state, sweep.elements.nodes, sweep.wanted
-    at = sweep.state_at + (group * sweep.element.points + index) * sweep.law.state_size * WIDTH
+    size = (
+        sweep.element.points * sweep.law.state_size
+        + sweep.element.bending_modes * sweep.law.bending_state_size
+    )
+    at = sweep.state_at + (group * size + index * sweep.law.state_size) * WIDTH
     advances = wanted & (FIELDS | AT_POINTS) == 0
     return Point(
         law=sweep.law,
+        hoop=hoop,
         step=sweep.elements.step.length if advances else 0.0,
         advances=advances,
         wants_energy=wanted & ENERGY != 0,
         wants_lateral=wanted & FIELDS != 0,
+        fibre_modulus=sweep.fibre_modulus,
+        cross_modulus=sweep.cross_modulus,
         state=state,
         source=nodes.source * state.shape[1] + at,
         target=nodes.target * state.shape[1] + at,
@@ -70,13 +99,15 @@ def _add_point(
     sweep: _Sweep, group: int, index: int, modes: Several, cell: _Cell, running: _Running
 ) -> tuple[_Cell, _Running]:
     element, law, wanted, cauchy = sweep.element, sweep.law, sweep.wanted, cell.cauchy
-    energy, dissipation, most_distortion, most_dilation = running
+    energy, dissipation, most_distortion, most_dilation, least_hoop, most_hoop = running
     geometry_at = sweep.geometry_at + group * element.geometry_size * WIDTH
-    h, volume, tangents = element.gradient(sweep.geometry, geometry_at, modes, index)
-    response = law.respond(h, sweep.parameters, _point(sweep, group, index))
-    resultants = element.add_stress(cell.resultants, response.stress, tangents, index)
+    h, hoop, volume, kept = element.gradient(sweep.geometry, geometry_at, modes, index)
+    response = law.respond(h, sweep.parameters, _point(sweep, group, index, hoop))
+    resultants = element.add_stress(cell.resultants, response, kept, index)
 
     change = h.xx if element.corners == 2 else dilation(h)
+    if element.is_ring:
+        least_hoop, most_hoop = smaller(least_hoop, hoop), larger(most_hoop, hoop)
     if law.state_size:
         dissipation += volume * response.dissipation
     if not law.small_strain:
@@ -85,14 +116,16 @@ def _add_point(
     if wanted & ENERGY:
         energy += volume * response.energy
         if wanted & AT_POINTS:
-            record_point(sweep.elements.fields, sweep.slot_at + group * WIDTH, index, response)
+            # A lone point stands for all four
+            for row in range(index, 4 if element.points == 1 else index + 1):
+                record_point(sweep.elements.fields, sweep.slot_at + group * WIDTH, row, response)
         if law.small_strain:
             most_distortion = larger(most_distortion, h.xx * h.xx + h.xy * h.xy + h.yx * h.yx + h.yy * h.yy)
     elif wanted & FIELDS:
         cauchy = add_cauchy(cauchy, element, law, h, change, volume, response)
     return (
         _Cell(resultants, cauchy, smaller(cell.least_dilation, change)),
-        _Running(energy, dissipation, most_distortion, most_dilation),
+        _Running(energy, dissipation, most_distortion, most_dilation, least_hoop, most_hoop),
     )
 
 
@@ -101,7 +134,9 @@ def _integrate(sweep: _Sweep, group: int, modes: Several, running: _Running) -> 
     """Written out, so that LLVM shares what the points have in common. Adding to -0 costs nothing."""
     zero = spread(0.0)
     cell = _Cell(
-        (-zero, -zero, -zero, -zero, -zero, -zero), Cauchy(zero, zero, zero, zero, zero), spread(1e300)
+        (-zero, -zero, -zero, -zero, -zero, -zero, -zero),
+        Cauchy(zero, zero, zero, zero, zero, zero),
+        spread(1e300),
     )
     cell, running = _add_point(sweep, group, 0, modes, cell, running)
     if sweep.element.points == 4:
@@ -109,6 +144,12 @@ def _integrate(sweep: _Sweep, group: int, modes: Several, running: _Running) -> 
         cell, running = _add_point(sweep, group, 2, modes, cell, running)
         cell, running = _add_point(sweep, group, 3, modes, cell, running)
     return cell, running
+
+
+@inlined
+def _padding_at_rest(modes: Several, cells: int) -> Several:
+    """A lane past the block's end has one node at every corner. That strains nothing, except round the axis."""
+    return *modes[:-1], where_positive(float(cells) - load(_LANE_NUMBERS, 0), modes[-1], spread(0.0))
 
 
 @inlined
@@ -135,11 +176,14 @@ def _fetch_nodes(nodes: Nodes, wanted: int, node: int) -> None:
 
 
 @inlined
-def _report(sweep: _Sweep, block: Block, running: _Running, lowest: float) -> None:
+def _report(
+    sweep: _Sweep, block: Block, running: _Running, lowest: float, bending: Lanes, corner: Lanes
+) -> None:
     """Add the block's sums to its patch's. `lowest` is its least volume ratio."""
     law, sums = sweep.law, sweep.elements.sums
     extremes, totals = sums.extremes[block.patch], sums.totals[block.patch]
     extremes.smallest_volume_ratio = min(extremes.smallest_volume_ratio, lowest)
+    extremes.fold = max(extremes.fold, -smallest(corner))
     if sweep.wanted & ENERGY:
         totals.strain_energy += total(running.energy)
         if law.small_strain:
@@ -148,8 +192,14 @@ def _report(sweep: _Sweep, block: Block, running: _Running, lowest: float) -> No
         totals.dissipation += total(running.dissipation)
     if not law.small_strain and lowest > 0.0:
         worst, highest = largest(running.most_distortion), 1.0 + largest(running.most_dilation)
-        factor = max(
-            law.stiffening(worst, lowest, sweep.parameters), law.stiffening(worst, highest, sweep.parameters)
+        factor = 0.0
+        for end in range(2 if sweep.element.is_ring else 1):
+            hoop = 1.0 + (largest(running.most_hoop) if end else smallest(running.least_hoop))
+            for volume_ratio in (lowest, highest):
+                factor = max(factor, law.stiffening(worst, volume_ratio, hoop, sweep.parameters))
+        # Up to 1, the bending modes are within the bound at rest. Nodes on the axis are lighter than their cells.
+        factor += block.fibre_share * max(
+            (1.5 if sweep.element.is_ring else 1.0) * largest(bending) - 1.0, 0.0
         )
         extremes.stiffening = max(extremes.stiffening, block.frequency_share * factor)
 
@@ -160,7 +210,17 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
     nodes, corners, geometry = elements.nodes, elements.corners, elements.geometry
     parameters = local_copy(struct_at(law.parameters, block.parameters))
     sweep = _Sweep(
-        element, law, parameters, elements, wanted, geometry, block.geometry_at, block.state_at, block.slot_at
+        element,
+        law,
+        parameters,
+        elements,
+        wanted,
+        geometry,
+        block.geometry_at,
+        block.state_at,
+        block.slot_at,
+        block.fibre_modulus,
+        block.cross_modulus,
     )
     displacement, force, first = (
         nodes.displacement,
@@ -174,8 +234,8 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
         WIDTH // 2 if element.corners == 3 else WIDTH,
     )
 
-    least_dilation = not_finite = zero = spread(0.0)
-    running = _Running(zero, zero, zero, zero)
+    least_dilation = least_corner = bending = not_finite = zero = spread(0.0)
+    running = _Running(zero, zero, zero, zero, zero, zero)
     modes = element.gather(displacement, first, corners, corners_at)
     for group in range(block.groups):
         if fetching:
@@ -184,17 +244,38 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
                 prefetch(geometry, ahead + line * WIDTH)
             prefetch(corners, corners_at + _GROUPS_AHEAD * corner_stride)
             _fetch_nodes(nodes, elements.step.wanted, block.nodes_ahead + group * nodes_per_group)
+        if element.is_ring and group == block.groups - 1:
+            modes = _padding_at_rest(modes, block.cell_count - group * WIDTH)
         cell, running = _integrate(sweep, group, modes, running)
+        resultants, at, corner = (
+            cell.resultants,
+            sweep.geometry_at + group * element.geometry_size * WIDTH,
+            zero,
+        )
+        may_fold = wanted & (ENERGY | FIELDS) != 0
+        if element.bending_modes:
+            point = _point(sweep, group, element.points, zero)
+            resultants, energy, dissipation, stiffening = element.stabilise(
+                parameters, point, geometry, at, modes, resultants
+            )
+            running = _Running(running.energy + energy, running.dissipation + dissipation, *running[2:])
+            bending = larger(bending, stiffening)
+            if not law.small_strain and not all_below(stiffening, _CORNER_SPRUNG):
+                may_fold = True
+        if may_fold:
+            corner = element.least_corner(geometry, at, modes)
+            least_corner = smaller(least_corner, corner)
         # The next group's nodes load while this one's arithmetic, which the scatter waits for, finishes
         next_at = min(corners_at + corner_stride, last_at)
         modes = element.gather(displacement, first, corners, next_at)
         if wanted & FIELDS:
             record_cell(
-                elements.fields, sweep.slot_at + group * WIDTH, cell.cauchy, 1.0 + cell.least_dilation
+                elements.fields, sweep.slot_at + group * WIDTH, cell.cauchy, 1.0 + cell.least_dilation, corner
             )
         elif not wanted & AT_POINTS:
-            element.scatter(force, first, corners, corners_at, cell.resultants)
+            element.scatter(force, first, corners, corners_at, resultants)
         least_dilation = smaller(least_dilation, cell.least_dilation)
-        not_finite += 0.0 * cell.resultants[0]  # a minimum would forget a NaN
+        not_finite += 0.0 * resultants[0]  # a minimum would forget a NaN
         corners_at = next_at
-    _report(sweep, block, running, 1.0 + smallest(least_dilation) if total(not_finite) == 0.0 else 0.0)
+    is_sound = total(not_finite) == 0.0 and smallest(running.least_hoop) > -1.0
+    _report(sweep, block, running, 1.0 + smallest(least_dilation) if is_sound else 0.0, bending, least_corner)

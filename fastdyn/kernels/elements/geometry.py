@@ -1,11 +1,14 @@
 """Set-up passes over the reference geometry: lumped masses, frequency bounds and the elements' modes."""
 
+import math
+
 from fastdyn.jit.compiling import compiled, inlined
 from fastdyn.jit.lanes import WIDTH
 from fastdyn.jit.records import Table
 from fastdyn.jit.structs import Floats1, Floats2
 from fastdyn.kernels.elements.blocks import Block
 from fastdyn.kernels.elements.numbering import Int32s
+from fastdyn.kernels.elements.one_point import RADIUS, RING_SIZE
 from fastdyn.kernels.elements.quad import gauss_point
 
 Six = tuple[float, float, float, float, float, float]
@@ -64,8 +67,38 @@ def _quad(modes: Six) -> tuple[Four, float]:
     return areas, 4.0 * highest / min(min(areas[0], areas[1]), min(areas[2], areas[3]))
 
 
+@inlined
+def _round_axis(points: Floats2, nodes: Int32s, modes: Six, areas: Four, bound: float) -> tuple[Four, float]:
+    """The corners' shares and the bound, with the radius as a weight. The hoop strain adds to the bound."""
+    r0, r1, r2 = points[nodes[0], 0], points[nodes[1], 0], points[nodes[2], 0]
+    if nodes[3] < 0:
+        total, quarter = r0 + r1 + r2, 0.25 * areas[0]
+        shares = quarter * (total + r0), quarter * (total + r1), quarter * (total + r2), 0.0
+        least, outermost, innermost = 0.25 * (total + min(r0, r1, r2)), total / 3.0, total / 3.0
+    else:
+        r3, (ax, ay, bx, by, tx, ty) = points[nodes[3], 0], modes
+        s0 = s1 = s2 = s3 = outermost = 0.0
+        innermost = math.inf
+        for point in range(4):
+            xi, eta = gauss_point(point)
+            n0, n1, n2, n3 = (
+                (1 - xi) * (1 - eta),
+                (1 + xi) * (1 - eta),
+                (1 + xi) * (1 + eta),
+                (1 - xi) * (1 + eta),
+            )
+            radius = 0.25 * (n0 * r0 + n1 * r1 + n2 * r2 + n3 * r3)
+            weight = radius * ((ax + eta * tx) * (by + xi * ty) - (ay + eta * ty) * (bx + xi * tx)) / 64.0
+            s0, s1, s2, s3 = s0 + weight * n0, s1 + weight * n1, s2 + weight * n2, s3 + weight * n3
+            outermost, innermost = max(outermost, radius), min(innermost, radius)
+        shares, least = (s0, s1, s2, s3), min(s0 / areas[0], s1 / areas[1], s2 / areas[2], s3 / areas[3])
+    return shares, bound * outermost / least + 1.0 / (innermost * least)
+
+
 @compiled
-def lump(points: Floats2, cells: Int32s, density: Floats1, mass: Floats1, laplacian: Floats1) -> None:
+def lump(
+    points: Floats2, cells: Int32s, is_round: bool, density: Floats1, mass: Floats1, laplacian: Floats1
+) -> None:
     """Add each cell's mass to its nodes, and bound the eigenvalues of its Laplacian over its lumped size."""
     for cell in range(len(cells)):
         modes = _modes(points, cells[cell])
@@ -75,9 +108,34 @@ def lump(points: Floats2, cells: Int32s, density: Floats1, mass: Floats1, laplac
             shares, laplacian[cell] = _triangle(modes)
         else:
             shares, laplacian[cell] = _quad(modes)
+        if is_round:
+            shares, laplacian[cell] = _round_axis(points, cells[cell], modes, shares, laplacian[cell])
         for corner in range(4):
             if cells[cell, corner] >= 0:
                 mass[cells[cell, corner]] += density[cell] * shares[corner]
+
+
+@inlined
+def _sum_of_radii(points: Floats2, nodes: Int32s) -> float:
+    total = points[nodes[0], 0] + points[nodes[1], 0] + points[nodes[2], 0]
+    return total + points[nodes[3], 0] if nodes[3] >= 0 else total
+
+
+@inlined
+def _ring_constants(modes: Six, radii: float) -> Six:
+    """What `one_point` lists from RADIUS on."""
+    ax, ay, bx, by, tx, ty = modes
+    jacobian = ax * by - ay * bx
+    radius = radii + ((ax * ty - ay * tx) * ax + (tx * by - ty * bx) * bx) / (3.0 * jacobian)
+    third = 1.0 / (3.0 * radius * jacobian)
+    return (
+        radius,
+        1.0 / radius,
+        third * (bx * by - ax * ay),
+        third * (ax * ax - bx * bx),
+        ay * ay / ((ax * ax + ay * ay) * radius),
+        by * by / ((bx * bx + by * by) * radius),
+    )
 
 
 @compiled
@@ -85,8 +143,13 @@ def store_modes(points: Floats2, cells: Int32s, blocks: Table[Block], geometry: 
     """Padding takes the geometry of its block's last element."""
     for block in blocks:
         for index in range(block.groups * WIDTH):
-            modes = _modes(points, cells[block.first_cell + min(index, block.cell_count - 1)])
-            lane = index % WIDTH
+            nodes = cells[block.first_cell + min(index, block.cell_count - 1)]
+            modes, lane = _modes(points, nodes), index % WIDTH
             at = block.geometry_at + (index - lane) * block.geometry_size + lane
-            for mode in range(block.geometry_size):
+            for mode in range(2 * block.corner_count - 2):
                 geometry[at + mode * WIDTH] = modes[mode]
+            if block.geometry_size == RING_SIZE:
+                for row, value in enumerate(_ring_constants(modes, _sum_of_radii(points, nodes))):
+                    geometry[at + (RADIUS + row) * WIDTH] = value
+            elif block.geometry_size > 2 * block.corner_count - 2:
+                geometry[at + (block.geometry_size - 1) * WIDTH] = _sum_of_radii(points, nodes)

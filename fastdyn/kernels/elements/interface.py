@@ -6,36 +6,73 @@ quadrilateral, its hourglass part. The geometry is the modes of the reference po
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.lanes import (
     WIDTH,
     Lanes,
     load,
+    spread,
 )
 from fastdyn.jit.static import Static
 from fastdyn.jit.structs import Floats1
+from fastdyn.kernels.materials.interface import Point
 from fastdyn.kernels.materials.tensors import Tensor
 
 Several = tuple[Lanes, ...]
+
+
+class Kinematics(NamedTuple):
+    """At one point."""
+
+    gradient: Tensor
+    hoop: Lanes
+    volume: Lanes
+    kept: Any  # for `add_stress`
+
+
+class Stabilised(NamedTuple):
+    resultants: Several
+    energy: Lanes
+    dissipation: Lanes
+    stiffening: Lanes  # of the modes that no point sees, if their modulus were the cell's bound at rest
+
+
+@inlined
+def _has_no_corner_to_fold(geometry: Floats1, at: int, modes: Several) -> Lanes:
+    return spread(1.0)
+
+
+@inlined
+def _needs_nothing(
+    parameters: Any, point: Point, geometry: Floats1, at: int, modes: Several, resultants: Several
+) -> Stabilised:
+    return Stabilised(resultants, spread(0.0), spread(0.0), spread(0.0))
 
 
 @dataclass(frozen=True)
 class Element(Static):
     """
     gather(field, first, corners, at) -> modes
-    gradient(geometry, at, modes, point) -> gradient, volume, tangents
-    add_stress(resultants, stress, tangents, point) -> resultants, the six forces conjugate to the modes
+    gradient(geometry, at, modes, point) -> Kinematics
+    add_stress(resultants, response, kept, point) -> resultants, the seven forces conjugate to the modes
     scatter(force, first, corners, at, resultants)
+    least_corner(geometry, at, modes) -> the least area at a corner, over the cell's mean at rest
+    stabilise(parameters, point, geometry, at, modes, resultants) -> Stabilised
     """
 
     corners: int
     geometry_size: int
     points: int
     gather: Callable[..., Several]
-    gradient: Callable[..., tuple[Tensor, Lanes, Several]]
+    gradient: Callable[..., Kinematics]
     add_stress: Callable[..., Several]
     scatter: Callable[..., None]
+    least_corner: Callable[..., Lanes] = _has_no_corner_to_fold
+    bending_modes: int = 0
+    stabilise: Callable[..., Stabilised] = _needs_nothing
+    is_ring: bool = False  # axisymmetric. Its last mode is the sum of the corners' x
 
 
 @inlined

@@ -1,6 +1,7 @@
 """The four-node quadrilateral, with 2x2 Gauss points."""
 
 import math
+from typing import Any
 
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.lanes import (
@@ -9,16 +10,26 @@ from fastdyn.jit.lanes import (
     gather_xy,
     load,
     scatter_xy,
+    smaller,
+    spread,
+    where_positive,
 )
 from fastdyn.jit.structs import Floats1, Floats3, Shorts1
-from fastdyn.kernels.elements.interface import Element, Several, four, in_space, on_axes
-from fastdyn.kernels.materials.tensors import Tensor
+from fastdyn.kernels.elements.interface import (
+    Element,
+    Kinematics,
+    Several,
+    four,
+    in_space,
+    on_axes,
+)
+from fastdyn.kernels.materials.interface import Response
 
 GAUSS = 1.0 / math.sqrt(3.0)
 
 
 @inlined
-def _gather(field: Floats3, first: int, corners: Shorts1, at: int) -> Several:
+def gather(field: Floats3, first: int, corners: Shorts1, at: int) -> Several:
     x0, y0 = gather_xy(field, first, corners, at)
     x1, y1 = gather_xy(field, first, corners, at + WIDTH)
     x2, y2 = gather_xy(field, first, corners, at + 2 * WIDTH)
@@ -43,23 +54,26 @@ def gauss_point(point: int) -> tuple[float, float]:
 @inlined
 def _tangents(modes: Several, point: int) -> Several:
     xi, eta = gauss_point(point)
-    ax, ay, bx, by, twist_x, twist_y = modes
+    ax, ay, bx, by, twist_x, twist_y = modes[:6]
     return ax + eta * twist_x, ay + eta * twist_y, bx + xi * twist_x, by + xi * twist_y
 
 
 @inlined
-def _gradient(geometry: Floats1, at: int, modes: Several, point: int) -> tuple[Tensor, Lanes, Several]:
-    ax, ay, bx, by = four(geometry, at)
-    shape = ax, ay, bx, by, load(geometry, at + 4 * WIDTH), load(geometry, at + 5 * WIDTH)
-    tangents = _tangents(shape, point)
-    gradient, jacobian = in_space(_tangents(modes, point), tangents)
-    return gradient, 0.0625 * jacobian, tangents
+def _at_rest(geometry: Floats1, at: int) -> Several:
+    return *four(geometry, at), load(geometry, at + 4 * WIDTH), load(geometry, at + 5 * WIDTH)
 
 
 @inlined
-def _add_stress(resultants: Several, stress: Tensor, tangents: Several, point: int) -> Several:
+def _gradient(geometry: Floats1, at: int, modes: Several, point: int) -> Kinematics:
+    tangents = _tangents(_at_rest(geometry, at), point)
+    gradient, jacobian = in_space(_tangents(modes, point), tangents)
+    return Kinematics(gradient, spread(0.0), 0.0625 * jacobian, tangents)
+
+
+@inlined
+def _add_stress(resultants: Several, response: Response, tangents: Several, point: int) -> Several:
     xi, eta = gauss_point(point)
-    ax, ay, bx, by = on_axes(stress, tangents)
+    ax, ay, bx, by = on_axes(response.stress, tangents)
     return (
         resultants[0] + ax,
         resultants[1] + ay,
@@ -67,12 +81,13 @@ def _add_stress(resultants: Several, stress: Tensor, tangents: Several, point: i
         resultants[3] + by,
         resultants[4] + eta * ax + xi * bx,
         resultants[5] + eta * ay + xi * by,
+        resultants[6],
     )
 
 
 @inlined
-def _scatter(force: Floats3, first: int, corners: Shorts1, at: int, resultants: Several) -> None:
-    ax, ay, bx, by, twist_x, twist_y = resultants
+def scatter(force: Floats3, first: int, corners: Shorts1, at: int, resultants: Several) -> None:
+    ax, ay, bx, by, twist_x, twist_y = resultants[:6]
     plus_x, plus_y, minus_x, minus_y = ax + bx, ay + by, ax - bx, ay - by
     twist_x, twist_y = 0.0625 * twist_x, 0.0625 * twist_y
     scatter_xy(force, first, corners, at, 0.0625 * plus_x - twist_x, 0.0625 * plus_y - twist_y)
@@ -81,12 +96,80 @@ def _scatter(force: Floats3, first: int, corners: Shorts1, at: int, resultants: 
     scatter_xy(force, first, corners, at + 3 * WIDTH, twist_x + 0.0625 * minus_x, twist_y + 0.0625 * minus_y)
 
 
-QUAD = Element(
-    corners=4,
-    geometry_size=6,
-    points=4,
-    gather=_gather,
-    gradient=_gradient,
-    add_stress=_add_stress,
-    scatter=_scatter,
+@inlined
+def _areas(modes: Several) -> Several:
+    """The Jacobian at the centre, and its slopes along the two axes."""
+    ax, ay, bx, by, twist_x, twist_y = modes
+    return ax * by - ay * bx, ax * twist_y - ay * twist_x, twist_x * by - twist_y * bx
+
+
+@inlined
+def least_corner(geometry: Floats1, at: int, modes: Several) -> Lanes:
+    """A corner that is straight or concave at rest does not count."""
+    rest = _at_rest(geometry, at)
+    mean, along_a, along_b = _areas(rest)
+    now = _areas(
+        (
+            rest[0] + modes[0],
+            rest[1] + modes[1],
+            rest[2] + modes[2],
+            rest[3] + modes[3],
+            rest[4] + modes[4],
+            rest[5] + modes[5],
+        )
+    )
+    least = mean
+    for xi, eta in ((1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)):
+        sound = 0.95 * mean + xi * along_a + eta * along_b
+        least = smaller(least, where_positive(sound, now[0] + xi * now[1] + eta * now[2], least))
+    return least / mean
+
+
+@inlined
+def gather_ring(field: Floats3, first: int, corners: Shorts1, at: int) -> Several:
+    modes = gather(field, first, corners, at)
+    return *modes, 4.0 * gather_xy(field, first, corners, at)[0] + (modes[0] + modes[2] - modes[4])
+
+
+@inlined
+def _radial(modes: Several, total: Lanes, point: int) -> Lanes:
+    """Four times the x of a field at a point."""
+    xi, eta = gauss_point(point)
+    return total + xi * modes[0] + eta * modes[2] + xi * eta * modes[4]
+
+
+@inlined
+def _ring_gradient(geometry: Floats1, at: int, modes: Several, point: int) -> Kinematics:
+    plane = _gradient(geometry, at, modes, point)
+    radius = _radial(_at_rest(geometry, at), load(geometry, at + 6 * WIDTH), point)
+    hoop = _radial(modes, modes[6], point) / radius
+    return Kinematics(
+        plane.gradient, hoop, 0.25 * radius * plane.volume, (plane.kept, 0.25 * radius, plane.volume)
+    )
+
+
+@inlined
+def _add_ring_stress(resultants: Several, response: Response, kept: Any, point: int) -> Several:
+    (ax, ay, bx, by), radius, area = kept
+    (xi, eta), radial = gauss_point(point), 4.0 * area * response.stress_zz
+    ax, ay, bx, by, twist_x, twist_y, total = _add_stress(
+        resultants, response, (radius * ax, radius * ay, radius * bx, radius * by), point
+    )
+    return ax + xi * radial, ay, bx + eta * radial, by, twist_x + xi * eta * radial, twist_y, total + radial
+
+
+@inlined
+def scatter_ring(force: Floats3, first: int, corners: Shorts1, at: int, resultants: Several) -> None:
+    ax, ay, bx, by, twist_x, twist_y, total = resultants
+    plus_x, plus_y, minus_x, minus_y = ax + bx, ay + by, ax - bx, ay - by
+    even, odd, twist_y = -0.0625 * (twist_x + total), 0.0625 * (twist_x - total), 0.0625 * twist_y
+    scatter_xy(force, first, corners, at, even + 0.0625 * plus_x, 0.0625 * plus_y - twist_y)
+    scatter_xy(force, first, corners, at + WIDTH, odd - 0.0625 * minus_x, twist_y - 0.0625 * minus_y)
+    scatter_xy(force, first, corners, at + 2 * WIDTH, even - 0.0625 * plus_x, -0.0625 * plus_y - twist_y)
+    scatter_xy(force, first, corners, at + 3 * WIDTH, odd + 0.0625 * minus_x, twist_y + 0.0625 * minus_y)
+
+
+QUAD = Element(4, 6, 4, gather, _gradient, _add_stress, scatter, least_corner)
+QUAD_RING = Element(
+    4, 7, 4, gather_ring, _ring_gradient, _add_ring_stress, scatter_ring, least_corner, is_ring=True
 )

@@ -19,6 +19,7 @@ class Cauchy(NamedTuple):
     zz: Lanes
     xy: Lanes
     volume: Lanes
+    lateral: Lanes  # the integral of that stretch
 
 
 @inlined
@@ -27,13 +28,13 @@ def add_cauchy(
 ) -> Cauchy:
     """P F^T / J, which small-strain theory does not tell from P."""
     stress, lateral = response.stress, response.lateral
-    xx, yy, zz, xy = stress.xx, stress.yy, response.kirchhoff_zz, stress.xy
+    xx, yy, zz, xy = stress.xx, stress.yy, response.stress_zz, stress.xy
     if not law.small_strain:
         ratio = (1.0 + dilation) * (lateral * lateral if element.corners == 2 else lateral)
         inverse, volume = 1.0 / ratio, volume * ratio
         xx = (stress.xx + stress.xx * h.xx + stress.xy * h.xy) * inverse
         yy = (stress.yy + stress.yx * h.yx + stress.yy * h.yy) * inverse
-        zz = zz * inverse
+        zz = zz * lateral * inverse
         xy = (stress.xy + stress.xx * h.yx + stress.xy * h.yy) * inverse
     return Cauchy(
         sums.xx + volume * xx,
@@ -41,6 +42,7 @@ def add_cauchy(
         sums.zz + volume * zz,
         sums.xy + volume * xy,
         sums.volume + volume,
+        sums.lateral + volume * lateral,
     )
 
 
@@ -51,17 +53,27 @@ def _record(fields: Floats2, first_row: int, slot: int, values: Several) -> None
 
 
 @inlined
-def record_cell(fields: Floats2, slot: int, sums: Cauchy, volume_ratio: Lanes) -> None:
+def record_cell(fields: Floats2, slot: int, sums: Cauchy, volume_ratio: Lanes, least_corner: Lanes) -> None:
     mean = 1.0 / sums.volume
     _record(
         fields,
         STRESS_XX,
         slot,
-        (sums.xx * mean, sums.yy * mean, sums.zz * mean, sums.xy * mean, volume_ratio),
+        (
+            sums.xx * mean,
+            sums.yy * mean,
+            sums.zz * mean,
+            sums.xy * mean,
+            volume_ratio,
+            sums.lateral * mean,
+            least_corner,
+        ),
     )
 
 
 @inlined
 def record_point(fields: Floats2, slot: int, point: int, response: Response) -> None:
     xx, xy, yx, yy = response.stress
-    _record(fields, point * POINT_ROWS + POINT_STRESS, slot, (xx, xy, yx, yy, response.energy))
+    _record(
+        fields, point * POINT_ROWS + POINT_STRESS, slot, (xx, xy, yx, yy, response.stress_zz, response.energy)
+    )

@@ -8,12 +8,19 @@ from fastdyn.kernels.elements.bar import BAR
 from fastdyn.kernels.elements.blocks import Elements
 from fastdyn.kernels.elements.forces import sweep_block
 from fastdyn.kernels.elements.interface import Element
-from fastdyn.kernels.elements.quad import QUAD
-from fastdyn.kernels.elements.triangle import TRIANGLE
+from fastdyn.kernels.elements.one_point import ONE_POINT, ONE_POINT_RING
+from fastdyn.kernels.elements.quad import QUAD, QUAD_RING
+from fastdyn.kernels.elements.triangle import TRIANGLE, TRIANGLE_RING
 from fastdyn.kernels.materials.interface import Law
 from fastdyn.kernels.storage.step import AT_POINTS, ENERGY, FIELDS, Step
 
-BY_CORNERS = {element.corners: element for element in (BAR, TRIANGLE, QUAD)}
+
+def element_with(corners: int, is_ring: bool, is_full: bool) -> Element:
+    if corners < 4:
+        return BAR if corners == 2 else TRIANGLE_RING if is_ring else TRIANGLE
+    if is_full:
+        return QUAD_RING if is_ring else QUAD
+    return ONE_POINT_RING if is_ring else ONE_POINT
 
 
 @cache

@@ -37,8 +37,23 @@ def _respond(h: Tensor, moduli: Moduli, point: Point) -> Response:
 
 
 @inlined
-def _never_stiffer(distortion: float, volume_ratio: float, moduli: Moduli) -> float:
+def hooke_round_axis(xx: Lanes, yy: Lanes, zz: Lanes, shear: Lanes, moduli: Moduli) -> tuple[Lanes, ...]:
+    """The stresses xx, yy, zz and xy, and the energy."""
+    mean, mu = moduli.lame * (xx + yy + zz), moduli.mu
+    sxx, syy, szz, sxy = mean + 2.0 * mu * xx, mean + 2.0 * mu * yy, mean + 2.0 * mu * zz, mu * shear
+    return sxx, syy, szz, sxy, 0.5 * (sxx * xx + syy * yy + szz * zz + sxy * shear)
+
+
+@inlined
+def _respond_round_axis(h: Tensor, moduli: Moduli, point: Point) -> Response:
+    xx, yy, zz, xy, energy = hooke_round_axis(h.xx, h.yy, point.hoop, h.xy + h.yx, moduli)
+    return Response(Tensor(xx, xy, xy, yy), zz, spread(1.0), energy, spread(0.0))
+
+
+@inlined
+def _never_stiffer(distortion: float, volume_ratio: float, hoop: float, moduli: Moduli) -> float:
     return 1.0
 
 
 LINEAR = Law(Moduli, _respond, _never_stiffer, small_strain=True)
+LINEAR_ROUND_AXIS = Law(Moduli, _respond_round_axis, _never_stiffer, small_strain=True)

@@ -41,7 +41,7 @@ def _above_log(x: Lanes) -> Lanes:
 
 
 @inlined
-def _stress(h: Tensor, mu: float, mean: Lanes) -> Tensor:
+def isotropic_stress(h: Tensor, mu: Lanes, mean: Lanes) -> Tensor:
     """mu (F - cof F) + mean cof F."""
     normal, shear = mu * (h.xx - h.yy), mu * (h.xy + h.yx)
     return Tensor(
@@ -64,8 +64,19 @@ def _plane_strain(h: Tensor, moduli: Lame, point: Point) -> Response:
     lame, mu = moduli.lame, moduli.mu
     x = dilation(h)
     energy = _energy(distortion(h), x, moduli) if point.wants_energy else spread(0.0)
-    stress = _stress(h, mu, mu * x / (1.0 + x) + lame * x)
+    stress = isotropic_stress(h, mu, mu * x / (1.0 + x) + lame * x)
     return Response(stress, lame * x * (1.0 + x), spread(1.0), energy, spread(0.0))
+
+
+@inlined
+def _round_axis(h: Tensor, moduli: Lame, point: Point) -> Response:
+    lame, mu, w = moduli.lame, moduli.mu, point.hoop
+    x = dilation(h)
+    j, z = 1.0 + x, 1.0 + w
+    change, inverse = x + w * j, mu / (j * z)
+    energy = _energy(distortion(h) + w * (w - 2.0 * x), change, moduli) if point.wants_energy else spread(0.0)
+    stress = isotropic_stress(h, mu, (inverse * x + lame * change) * z)
+    return Response(stress, (inverse * w * (2.0 + w) + lame * change) * j, z, energy, spread(0.0))
 
 
 @inlined
@@ -86,7 +97,7 @@ def _plane_stress(h: Tensor, moduli: Lame, point: Point) -> Response:
     if point.wants_energy:
         energy = _energy(distortion(h) + y * (y - 2.0 * x), volume_change, moduli)
     mean = mu * x / j + lame * volume_change * (1.0 + y)
-    return Response(_stress(h, mu, mean), spread(0.0), 1.0 + y, energy, spread(0.0))
+    return Response(isotropic_stress(h, mu, mean), spread(0.0), 1.0 + y, energy, spread(0.0))
 
 
 @inlined
@@ -107,15 +118,15 @@ def _fastest_wave(distortion: float, j: float, mu: float, bulk: float, mean: flo
 
 
 @inlined
-def _plane_strain_stiffening(distortion: float, j: float, moduli: Lame) -> float:
+def _plane_strain_stiffening(distortion: float, j: float, hoop: float, moduli: Lame) -> float:
     lame, mu = moduli.lame, moduli.mu
     mean = (j - 1.0) * (mu / j + lame)
     return _fastest_wave(distortion, j, mu, lame + mu / (j * j), mean) / (lame + 2.0 * mu)
 
 
 @inlined
-def _plane_stress_stiffening(distortion: float, j: float, moduli: Lame) -> float:
-    lame, mu = moduli.lame, moduli.mu
+def sheet_wave(distortion: float, j: float, lame: float, mu: float) -> float:
+    """Over that at rest."""
     square = mu + lame * j * j
     s = (lame * j + math.sqrt((lame * j) ** 2 + 4.0 * mu * square)) / (2.0 * square)
     bulk = lame * s * s + mu / (j * j) - (lame * (2.0 * j * s - 1.0)) ** 2 / (square + mu / (s * s))
@@ -125,8 +136,8 @@ def _plane_stress_stiffening(distortion: float, j: float, moduli: Lame) -> float
 
 
 @inlined
-def _bar_stiffening(distortion: float, j: float, moduli: Lame) -> float:
-    lame, mu = moduli.lame, moduli.mu
+def bar_wave(j: float, lame: float, mu: float) -> float:
+    """Over that at rest."""
     linear = mu - lame * j
     root = math.sqrt(linear * linear + 4.0 * lame * mu * j * j)
     area = 2.0 * mu / (linear + root)
@@ -134,7 +145,33 @@ def _bar_stiffening(distortion: float, j: float, moduli: Lame) -> float:
     return (1.0 + area / (j * j) - area_slope / j) * (lame + mu) / (3.0 * lame + 2.0 * mu)
 
 
+@inlined
+def solid_wave(distortion: float, j: float, hoop: float, lame: float, mu: float) -> float:
+    pressure = lame * (j * hoop - 1.0)
+    in_plane = _fastest_wave(
+        distortion, j, mu, lame * hoop * hoop + mu / (j * j), mu * (j - 1.0) / j + pressure * hoop
+    )
+    coupling = abs(pressure) * math.sqrt(largest_stretch_squared(distortion, j))
+    return max(in_plane, mu + mu / (hoop * hoop) + lame * j * j + coupling) + coupling
+
+
+@inlined
+def _round_axis_stiffening(distortion: float, j: float, hoop: float, moduli: Lame) -> float:
+    return solid_wave(distortion, j, hoop, moduli.lame, moduli.mu) / (moduli.lame + 2.0 * moduli.mu)
+
+
+@inlined
+def _plane_stress_stiffening(distortion: float, j: float, hoop: float, moduli: Lame) -> float:
+    return sheet_wave(distortion, j, moduli.lame, moduli.mu)
+
+
+@inlined
+def _bar_stiffening(distortion: float, j: float, hoop: float, moduli: Lame) -> float:
+    return bar_wave(j, moduli.lame, moduli.mu)
+
+
 NEO_HOOKEAN = {
+    "axisymmetric": Law(Lame, _round_axis, _round_axis_stiffening),
     "plane_strain": Law(Lame, _plane_strain, _plane_strain_stiffening),
     "plane_stress": Law(Lame, _plane_stress, _plane_stress_stiffening),
     "bar": Law(Lame, _bar, _bar_stiffening),

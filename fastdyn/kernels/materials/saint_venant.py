@@ -3,7 +3,7 @@
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.lanes import spread, sqrt
 from fastdyn.kernels.materials.interface import Law, Point, Response
-from fastdyn.kernels.materials.linear import Moduli, hooke
+from fastdyn.kernels.materials.linear import Moduli, hooke, hooke_round_axis
 from fastdyn.kernels.materials.tensors import Tensor, first_piola, green_strain, largest_stretch_squared
 
 
@@ -16,11 +16,27 @@ def _respond(h: Tensor, moduli: Moduli, point: Point) -> Response:
 
 
 @inlined
-def stiffening(distortion: float, volume_ratio: float, moduli: Moduli) -> float:
+def stiffening(distortion: float, volume_ratio: float, hoop: float, moduli: Moduli) -> float:
     lame, mu = moduli.lame, moduli.mu
     stretch_squared = largest_stretch_squared(distortion, volume_ratio)
     tension = lame * (0.5 * distortion + volume_ratio - 1.0) + mu * (stretch_squared - 1.0)
     return stretch_squared + max(tension, 0.0) / (lame + 2.0 * mu)
 
 
+@inlined
+def _respond_round_axis(h: Tensor, moduli: Moduli, point: Point) -> Response:
+    (exx, eyy, shear), w = green_strain(h), point.hoop
+    xx, yy, zz, xy, energy = hooke_round_axis(exx, eyy, w + 0.5 * w * w, shear, moduli)
+    return Response(first_piola(h, xx, yy, xy), zz + w * zz, 1.0 + w, energy, spread(0.0))
+
+
+@inlined
+def stiffening_round_axis(distortion: float, volume_ratio: float, hoop: float, moduli: Moduli) -> float:
+    lame, mu = moduli.lame, moduli.mu
+    stretch_squared = max(largest_stretch_squared(distortion, volume_ratio), hoop * hoop)
+    tension = lame * (0.5 * (distortion + hoop * hoop) + volume_ratio - 1.5) + mu * (stretch_squared - 1.0)
+    return stretch_squared + max(tension, 0.0) / (lame + 2.0 * mu)
+
+
+SAINT_VENANT_ROUND_AXIS = Law(Moduli, _respond_round_axis, stiffening_round_axis)
 SAINT_VENANT = Law(Moduli, _respond, stiffening)

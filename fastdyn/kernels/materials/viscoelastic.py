@@ -9,6 +9,9 @@ channel, the stress and then the q_i.
 | plane strain | (xx - yy)/2, xy, the mean stress, the deviatoric zz stress |
 | plane stress | (xx - yy)/2, xy, the mean stress                           |
 | bar          | xx                                                         |
+
+Axisymmetry has those of plane strain. A bending mode is a layer with no stress through it: in a sheet that is a bar,
+and otherwise it is plane stress without the shear. Its channels follow the point's.
 """
 
 from itertools import accumulate
@@ -20,9 +23,18 @@ from fastdyn.jit.compiling import inlined
 from fastdyn.jit.lanes import Lanes, spread, sqrt
 from fastdyn.jit.records import Record, Table
 from fastdyn.jit.structs import Floats1, Floats2, Ints1
-from fastdyn.kernels.materials.interface import Law, Point, Response, Variable, remember, remembered
+from fastdyn.kernels.materials.interface import (
+    Bending,
+    Law,
+    Point,
+    Response,
+    Variable,
+    bend_elastically,
+    remember,
+    remembered,
+)
 from fastdyn.kernels.materials.linear import Moduli
-from fastdyn.kernels.materials.saint_venant import stiffening
+from fastdyn.kernels.materials.saint_venant import stiffening, stiffening_round_axis
 from fastdyn.kernels.materials.tensors import Tensor, first_piola, green_strain
 
 
@@ -67,19 +79,22 @@ def _channel(chains: Chains, point: Point, channel: int, strain: Lanes, sums: _S
     """Advance one channel of a point, and return its stress."""
     springs, first, stop = chains.springs, point.law.counts[channel], point.law.counts[channel + 1]
     energy, dissipation, lateral = sums
-    stress = before = remembered(point, first)
+    skipped = (
+        point.law.state_size if first >= point.law.state_size else 0
+    )  # a bending mode counts its own from 0
+    stress = before = remembered(point, first - skipped)
     if point.advances:
         for index in range(first + 1, stop):
-            q = remembered(point, index)
+            q = remembered(point, index - skipped)
             strain -= springs[index].compliance * (q + springs[index].gain * (before - 2.0 * q))
         stress = springs[first].gain * strain
     for index in range(first, stop):
-        spring, q = springs[index], stress if index == first else remembered(point, index)
+        spring, q = springs[index], stress if index == first else remembered(point, index - skipped)
         if point.advances and index > first:
             lag = (before + stress) - 2.0 * q
             dissipation += spring.loss * lag * lag
             q += spring.gain * lag
-        remember(point, index, q)
+        remember(point, index - skipped, q)
         if point.wants_energy or point.wants_lateral:
             energy += spring.storage * q * q
             lateral += spring.lateral * q
@@ -112,6 +127,34 @@ def _plane_strain(h: Tensor, chains: Chains, point: Point) -> Response:
 
 
 @inlined
+def _round_axis(h: Tensor, chains: Chains, point: Point) -> Response:
+    (xx, yy, shear), w = green_strain(h), point.hoop
+    normal, shear, sums = _in_plane(chains, point, xx - yy, shear)
+    zz = w + 0.5 * w * w
+    third = (1.0 / 3.0) * (xx + yy + zz)
+    mean, sums = _channel(chains, point, 2, third, sums)
+    deviator, sums = _channel(chains, point, 3, zz - third, sums)
+    plane = mean - 0.5 * deviator
+    stress = first_piola(h, plane + normal, plane - normal, shear)
+    return Response(stress, (1.0 + w) * (mean + deviator), 1.0 + w, sums.energy, sums.dissipation)
+
+
+@inlined
+def _bend_solid(fibre: Lanes, across: Lanes, chains: Chains, point: Point) -> Bending:
+    zero = spread(0.0)
+    normal, sums = _channel(chains, point, 4, 0.5 * (fibre - across), _Sums(zero, zero, zero))
+    mean, sums = _channel(chains, point, 5, fibre + across, sums)
+    return Bending(1.5 * mean + normal, 1.5 * mean - normal, sums.energy, sums.dissipation)
+
+
+@inlined
+def _bend_sheet(fibre: Lanes, across: Lanes, chains: Chains, point: Point) -> Bending:
+    zero = spread(0.0)
+    stress, sums = _channel(chains, point, 3, fibre, _Sums(zero, zero, zero))
+    return Bending(stress, zero, sums.energy, sums.dissipation)
+
+
+@inlined
 def _plane_stress(h: Tensor, chains: Chains, point: Point) -> Response:
     xx, yy, shear = green_strain(h)
     normal, shear, sums = _in_plane(chains, point, xx - yy, shear)
@@ -135,12 +178,16 @@ class _Channel(NamedTuple):
 
 
 _SHEAR = _Channel(2.0, (0.0, 1.0))
-_CHANNELS = {
-    "plane_strain": [_SHEAR, _SHEAR, _Channel(3.0, (1.0, 0.0)), _Channel(1.5, (0.0, 1.0))],
-    "plane_stress": [_SHEAR, _SHEAR, _Channel(1.5, (2.0, 1.0), (1.0, -1.0))],
-    "bar": [_Channel(1.0, (1 / 3, 2 / 3), (1 / 3, -1 / 3))],
+_SHEET_MEAN = _Channel(1.5, (2.0, 1.0), (1.0, -1.0))
+_UNIAXIAL = _Channel(1.0, (1 / 3, 2 / 3), (1 / 3, -1 / 3))
+_SOLID = [_SHEAR, _SHEAR, _Channel(3.0, (1.0, 0.0)), _Channel(1.5, (0.0, 1.0))]
+# The function and the channels of a point, and then of a bending mode
+_ANALYSES = {
+    "plane_strain": (_plane_strain, _SOLID, _bend_solid, [_SHEAR, _SHEET_MEAN]),
+    "axisymmetric": (_round_axis, _SOLID, _bend_solid, [_SHEAR, _SHEET_MEAN]),
+    "plane_stress": (_plane_stress, [_SHEAR, _SHEAR, _SHEET_MEAN], _bend_sheet, [_UNIAXIAL]),
+    "bar": (_bar, [_UNIAXIAL], bend_elastically, []),
 }
-_RESPOND = {"plane_strain": _plane_strain, "plane_stress": _plane_stress, "bar": _bar}
 
 
 def _springs(channel: _Channel, compliances: Floats2, times: Floats1) -> Table[Spring]:
@@ -153,10 +200,12 @@ def kelvin_voigt(
     analysis: str, moduli: dict[str, float], compliances: Floats2, times: Floats1
 ) -> tuple[Law, Chains]:
     """`compliances` holds the spherical and the deviatoric one: at an instant, and then of each branch."""
-    channels = [_springs(each, compliances, np.array([np.inf, *times])) for each in _CHANNELS[analysis]]
+    respond, of_point, bend, of_mode = _ANALYSES[analysis]
+    channels = [_springs(each, compliances, np.array([np.inf, *times])) for each in of_point + of_mode]
     first_spring = (0, *accumulate(map(len, channels)))
-    state = tuple(Variable(f"spring_stress_{index}") for index in range(first_spring[-1]))
+    state = tuple(Variable(f"spring_stress_{index}") for index in range(first_spring[len(of_point)]))
+    bound = stiffening_round_axis if analysis == "axisymmetric" else stiffening
     return (
-        Law(Chains, _RESPOND[analysis], stiffening, state, _tune, counts=first_spring),
+        Law(Chains, respond, bound, state, _tune, first_spring, False, bend, first_spring[-1] - len(state)),
         Chains(**moduli, springs=Spring.joined(*channels), first_spring=np.array(first_spring, np.int64)),
     )

@@ -35,6 +35,8 @@ class Ledger(Struct):
     energy_scale: float = 0.0  # the most kinetic plus strain energy so far
     linear_gradient: float = 0.0  # the largest squared displacement gradient in a small-strain material
 
+    has_folded: int = 0
+
     # The step under trial
     next_dead_work: float = 0.0
     kick_driving_work: float = 0.0
@@ -45,11 +47,12 @@ class Ledger(Struct):
 @inlined
 def add_up(ledger: Ledger, sums: Sums, step: Step) -> None:
     """Combine the spans' sums, in order."""
-    lowest, stiffening, gradient, dissipation = 1.0, 1.0, 0.0, 0.0
+    lowest, stiffening, gradient, fold, dissipation = 1.0, 1.0, 0.0, 0.0, 0.0
     for patch in range(len(sums.extremes)):
         lowest = min(lowest, sums.extremes[patch].smallest_volume_ratio)
         stiffening = max(stiffening, sums.extremes[patch].stiffening)
         gradient = max(gradient, sums.extremes[patch].linear_gradient)
+        fold = max(fold, sums.extremes[patch].fold)
         dissipation += sums.totals[patch].dissipation
     extremes, totals = ledger.extremes, ledger.totals
     extremes.smallest_volume_ratio, extremes.stiffening, extremes.linear_gradient = (
@@ -57,6 +60,7 @@ def add_up(ledger: Ledger, sums: Sums, step: Step) -> None:
         stiffening,
         gradient,
     )
+    extremes.fold = fold
     if step.wanted & ENERGY:
         clear(totals)
         for of_span in sums.totals:

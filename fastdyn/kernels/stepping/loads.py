@@ -14,12 +14,14 @@ class Force(Record):
 
 
 class Pressure(Record):
-    """On an edge that has the body on its left."""
+    """On an edge that has the body on its left, or on a bar's end, along x."""
 
     start: int
     end: int
     amplitude: int
     value: float  # times the thickness
+    cell: int  # behind it
+    slot: int  # of that cell, or -1 if another rank has it
 
 
 class Loads(Struct):
@@ -28,6 +30,13 @@ class Loads(Struct):
     pressures: Table[Pressure]
     varying_nodes: Ints1
     impulse: Floats2  # of the varying loads on each surface node, in this kick
+    is_round: int  # whether the analysis is axisymmetric
+
+    # The stretch across a sheet or a bar at each pressure. The tasks measure it, and sum it over the ranks.
+    lateral: Floats1
+    pressed_blocks: Ints1
+    thinning_task: int = 0
+    sharing_task: int = 0
 
 
 @subroutine
@@ -39,12 +48,16 @@ def apply_varying_loads(loads: Loads, surface: Surface, amplitudes: Floats1, dur
         weight = duration * amplitudes[force.amplitude]
         impulse[force.node, 0] += weight * force.x
         impulse[force.node, 1] += weight * force.y
-    for pressure in loads.pressures:
-        weight = 0.5 * duration * pressure.value * amplitudes[pressure.amplitude]
+    for index in range(len(loads.pressures)):
+        pressure, lateral = loads.pressures[index], loads.lateral[index]
+        weight = 0.5 * duration * pressure.value * amplitudes[pressure.amplitude] * lateral
         (x0, y0), (x1, y1) = place_of(surface, pressure.start), place_of(surface, pressure.end)
-        for node in (pressure.start, pressure.end):
-            impulse[node, 0] += weight * (y0 - y1)
-            impulse[node, 1] += weight * (x1 - x0)
+        if pressure.start == pressure.end:
+            impulse[pressure.start, 0] += 2.0 * weight * lateral
+        for node, own, other in ((pressure.start, x0, x1), (pressure.end, x1, x0)):
+            share = weight * (2.0 * own + other) / 3.0 if loads.is_round else weight
+            impulse[node, 0] += share * (y0 - y1)
+            impulse[node, 1] += share * (x1 - x0)
     for node in loads.varying_nodes:
         push(surface, node, impulse[node, 0], impulse[node, 1])
 

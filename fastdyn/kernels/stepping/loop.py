@@ -20,7 +20,7 @@ from fastdyn.kernels.stepping.system import System
 from fastdyn.kernels.storage.amplitudes import move_on
 from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION, WHOLE_STEP
 
-REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES, OUT_OF_ROOM, NEEDS_TASKS = range(7)
+REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES, OUT_OF_ROOM, NEEDS_TASKS, FOLDED = range(8)
 
 # An element this much stiffer than at rest has cut the step a thousandfold: it is being squeezed to nothing
 CRUSHING = 1e6
@@ -57,6 +57,8 @@ def _take_step(system: System) -> None:
     if row_due:
         open_row(history, solid.surface, clock.time)
         history.next_time = next_due(clock.time, step.before, history.interval, history.end)
+    if system.loads.thinning_task:
+        call(system.loads.thinning_task, system, 0)
     _plan_step(system, row_due)
 
     while True:
@@ -99,4 +101,6 @@ def advance(system: System, until: float, most_steps: int) -> int:
             return INVERTED
         if clock.stiffening > CRUSHING:
             return CRUSHED
+        if system.ledger.extremes.fold > 0.0 and not system.ledger.has_folded:
+            return FOLDED
     return PAUSED

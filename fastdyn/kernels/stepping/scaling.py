@@ -20,6 +20,7 @@ class RigidMotion(Record):
 
 
 class Pieces(Struct):
+    only_axial: int  # rings move rigidly only along their axis
     free_motion: Table[FreeMotion]
     rigid_motion: Table[RigidMotion]
 
@@ -64,6 +65,8 @@ def fit_rigid_motion(pieces: Pieces, spans: Table[Span], measured: Table[FreeMot
         vx, vy = own.momentum_x / mass, own.momentum_y / mass
         inertia = own.polar_moment - mass * (x * x + y * y)
         spin = (own.angular_momentum - mass * (x * vy - y * vx)) / inertia if inertia > 0.0 else 0.0
+        if pieces.only_axial:
+            vx = spin = 0.0
         rigid.drift_x, rigid.drift_y, rigid.spin = vx + spin * y, vy - spin * x, spin
         vibration += own.kinetic - 0.5 * (mass * (vx * vx + vy * vy) + inertia * spin * spin)
     return vibration

@@ -7,6 +7,7 @@ from fastdyn.jit.structs import Struct
 class Extremes(Record):
     smallest_volume_ratio: float
     stiffening: float
+    fold: float  # positive if a corner of a cell has turned inside out. Only with ENERGY
     linear_gradient: float  # the largest squared displacement gradient in a small-strain material
 
 

@@ -2,6 +2,15 @@
 
 from fastdyn.model.materials.elastic import LinearElastic, NeoHookean, SaintVenantKirchhoff
 from fastdyn.model.materials.material import Material
+from fastdyn.model.materials.rubber import MooneyRivlin, Yeoh
 from fastdyn.model.materials.viscoelastic import Viscoelastic
 
-__all__ = ["LinearElastic", "Material", "NeoHookean", "SaintVenantKirchhoff", "Viscoelastic"]
+__all__ = [
+    "LinearElastic",
+    "Material",
+    "MooneyRivlin",
+    "NeoHookean",
+    "SaintVenantKirchhoff",
+    "Viscoelastic",
+    "Yeoh",
+]

@@ -44,7 +44,7 @@ class Isotropic(Material):
     def moduli(self, analysis: str, thickness: float) -> dict[str, float]:
         """The fields of `kernels.materials.linear.Moduli`."""
         lame, mu = self.lame
-        if analysis == "plane_strain":
+        if analysis in ("plane_strain", "axisymmetric"):
             zz, thinning = lame, 0.0
         elif analysis == "plane_stress":
             thinning = lame / (lame + 2 * mu)
@@ -60,20 +60,22 @@ class Isotropic(Material):
 
     def section_of(self, law: "Law", parameters: "Struct", analysis: str, thickness: float) -> "Section":
         """For a law that is Hooke's at rest."""
-        from fastdyn.kernels.materials.interface import Section
+        from fastdyn.kernels.materials.interface import section_like_hookes
 
         plane = self.moduli(analysis, 1.0)
-        wave_bound = 2 * (max(plane["lame"], 0.0) + plane["mu"]) / self.density
-        return Section(law, parameters, thickness, thickness * self.density, wave_bound)
+        return section_like_hookes(
+            law, parameters, analysis, thickness, self.density, plane["lame"], plane["mu"]
+        )
 
 
 class LinearElastic(Isotropic):
     NAME = "linear_elastic"
 
     def section(self, analysis: str, thickness: float) -> "Section":
-        from fastdyn.kernels.materials.linear import LINEAR, Moduli
+        from fastdyn.kernels.materials.linear import LINEAR, LINEAR_ROUND_AXIS, Moduli
 
-        return self.section_of(LINEAR, Moduli(**self.moduli(analysis, thickness)), analysis, thickness)
+        law = LINEAR_ROUND_AXIS if analysis == "axisymmetric" else LINEAR
+        return self.section_of(law, Moduli(**self.moduli(analysis, thickness)), analysis, thickness)
 
 
 class SaintVenantKirchhoff(Isotropic):
@@ -81,9 +83,10 @@ class SaintVenantKirchhoff(Isotropic):
 
     def section(self, analysis: str, thickness: float) -> "Section":
         from fastdyn.kernels.materials.linear import Moduli
-        from fastdyn.kernels.materials.saint_venant import SAINT_VENANT
+        from fastdyn.kernels.materials.saint_venant import SAINT_VENANT, SAINT_VENANT_ROUND_AXIS
 
-        return self.section_of(SAINT_VENANT, Moduli(**self.moduli(analysis, thickness)), analysis, thickness)
+        law = SAINT_VENANT_ROUND_AXIS if analysis == "axisymmetric" else SAINT_VENANT
+        return self.section_of(law, Moduli(**self.moduli(analysis, thickness)), analysis, thickness)
 
 
 class NeoHookean(Isotropic):

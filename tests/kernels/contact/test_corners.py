@@ -90,11 +90,11 @@ def test_any_number_of_tips_meet_at_a_point(count, degrees, friction):
     bodies = {
         str(i): wedge(degrees, way, 0.02, velocity=[-way.real, -way.imag]) for i, way in enumerate(directions)
     }
-    result, depth = run_and_measure(
-        pairs.several(bodies, 0.15, solid=STIFF, contact={"friction": friction}, frames=30)
-    )
-    assert result.summary["impacts"] > 0
-    assert depth <= 2.0 * result.summary["largest_step"] + 0.02 * 0.33
+    case = pairs.several(bodies, 0.15, solid=STIFF, contact={"friction": friction}, frames=30)
+    for each in (case, cases.integrated_fully(case)):
+        result, depth = run_and_measure(each)
+        assert result.summary["impacts"] > 0
+        assert depth <= 2.0 * result.summary["largest_step"] + 0.02 * 0.33
     assert np.diff(result.history["contact_work"]).max() < 1e-6 * result.summary["energy_scale"]
 
 

@@ -15,13 +15,13 @@ RUBBER = cases.material("neo_hookean", young=1e6, density=1000.0)
 STIFF = cases.material("neo_hookean", young=1e4)
 
 
-def sliding_disc(disc_cell, floor_over_disc, layers, groups):
+def sliding_disc(disc_cell, floor_over_disc, layers, groups, change=lambda case: case):
     floor = block((round(0.8 / disc_cell / floor_over_disc), layers), (0.8, 0.05), translate=[0, -0.05])
     disc = {"mesh": cases.disc(disc_cell, 0.05), "translate": [0.1, 0.05], "velocity": [0.3, 0]}
     case = pairs.several(
         {"disc": disc, "floor": floor}, 2.0, solid=RUBBER, gravity=[0, -9.81], supports=held("floor", *groups)
     )
-    momentum = fastdyn.run(case).history["disc.momentum_x"]
+    momentum = fastdyn.run(change(case)).history["disc.momentum_x"]
     return momentum / momentum[0]
 
 
@@ -32,8 +32,10 @@ def test_a_held_flat_floor_does_not_brake_a_disc(floor_over_disc):
 
 @pytest.mark.parametrize("floor_over_disc", [1 / 3, 0.5, 2 / 3])
 def test_nor_does_a_finer_one_that_gives(floor_over_disc):
-    """A coarser one is stiffer at its nodes than between them, which can set the disc bouncing."""
-    assert sliding_disc(0.005, floor_over_disc, 3, ("bottom",)) == approx(1, abs=0.005)
+    """These meshes pass the floor's nodes out of time with the disc's bounce. Others resonate: see docs/contact.md."""
+    assert sliding_disc(0.005, floor_over_disc, 3, ("bottom",), cases.integrated_fully) == approx(
+        1, abs=0.005
+    )
 
 
 @pytest.mark.parametrize(

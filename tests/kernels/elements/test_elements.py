@@ -15,7 +15,10 @@ MODELS = ["linear_elastic", "saint_venant_kirchhoff", "neo_hookean"]
 SHAPES = [
     (kind, plane) for kind in ("quad", "triangle", "mixed") for plane in ("plane_strain", "plane_stress")
 ]
-SHAPES.append(("bar", "bar"))
+SHAPES += [("bar", "bar"), ("mixed", "axisymmetric")]
+RUBBERS = {"mooney_rivlin": cases.MOONEY, "yeoh": cases.YEOH}
+ELEMENTS = [(*shape, model, "auto") for shape in SHAPES for model in (*MODELS, *RUBBERS)]
+ELEMENTS += [("mixed", analysis, "neo_hookean", "full") for analysis in ("plane_strain", "axisymmetric")]
 YOUNG, POISSON, THICKNESS = 7.0, 0.3, 0.4
 LAME, MU = YOUNG * POISSON / ((1 + POISSON) * (1 - 2 * POISSON)), YOUNG / (2 * (1 + POISSON))
 
@@ -23,15 +26,23 @@ LAME, MU = YOUNG * POISSON / ((1 + POISSON) * (1 - 2 * POISSON)), YOUNG / (2 * (
 def case_of(kind, analysis, model, **body):
     uneven = fastdyn.Mesh(np.linspace(0, 1, 12) ** 1.5, np.column_stack([np.arange(11), np.arange(1, 12)]))
     mesh = uneven if kind == "bar" else cases.distorted(kind, side=5)
-    solid = cases.material(model, YOUNG, POISSON)
-    return cases.one_body(
-        mesh, solid, 1e-9, analysis=analysis, body={"thickness": THICKNESS, **body}, frames=1
-    )
+    solid = RUBBERS.get(model) or cases.material(model, YOUNG, POISSON)
+    width = {} if analysis == "axisymmetric" else {"thickness": THICKNESS}
+    return cases.one_body(mesh, solid, 1e-9, analysis=analysis, body=width | body, frames=1)
 
 
 def textbook(model, deformation):
     """The Cauchy stress and the energy density in 3D."""
     eye, volume = np.eye(3), np.linalg.det(deformation)
+    if model in RUBBERS:
+        c10, c20, c30, c01, bulk = (
+            RUBBERS[model].get(key, 0.0) for key in ("c10", "c20", "c30", "c01", "bulk")
+        )
+        left = deformation @ deformation.T / volume ** (2 / 3)
+        first, second = np.trace(left) - 3, np.trace(np.linalg.inv(left)) - 3
+        stress = (c10 + 2 * c20 * first + 3 * c30 * first**2) * left - c01 * np.linalg.inv(left)
+        energy = c10 * first + c20 * first**2 + c30 * first**3 + c01 * second + bulk / 2 * (volume - 1) ** 2
+        return 2 / volume * (stress - np.trace(stress) / 3 * eye) + bulk * (volume - 1) * eye, energy
     if model == "neo_hookean":
         left = deformation @ deformation.T
         energy = MU / 2 * (np.trace(left) - 3) - MU * np.log(volume) + LAME / 2 * (volume - 1) ** 2
@@ -49,36 +60,43 @@ def with_free_faces(model, analysis, gradient):
         deformation[len(gradient) :, len(gradient) :] *= stretch
         return textbook(model, deformation)
 
+    if analysis == "axisymmetric":
+        return response(1.0 + gradient[0, 0])
     free = analysis != "plane_strain"
     return response(brentq(lambda x: response(x)[0][2, 2], 0.3, 3, xtol=1e-15) if free else 1.0)
 
 
-@pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize(("kind", "analysis"), SHAPES)
+@pytest.mark.parametrize(("kind", "analysis", "model", "integration"), ELEMENTS)
 @pytest.mark.parametrize("size", [1.0, -1.5])
-def test_patch(kind, analysis, model, size):
+def test_patch(kind, analysis, model, integration, size):
     gradient = size * np.array([[0.3]] if kind == "bar" else [[0.3, -0.2], [0.15, 0.1]])
+    volume = np.pi if analysis == "axisymmetric" else THICKNESS
+    if analysis == "axisymmetric":
+        gradient = np.diag(0.5 * np.diag(gradient))
     cauchy, density = with_free_faces(model, analysis, gradient)
-    case = case_of(kind, analysis, model, displacement=lambda x: x @ gradient.T)
+    case = case_of(kind, analysis, model, integration=integration, displacement=lambda x: x @ gradient.T)
     frames = []
     result = fastdyn.run(case, on_frame=frames.append)
     assert abs(frames[0].stress - cauchy[[0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]]).max() < 1e-12
     deviator = cauchy - np.trace(cauchy) / 3 * np.eye(3)
     assert frames[0].von_mises == approx(np.sqrt(1.5 * (deviator**2).sum()), rel=1e-12)
-    assert result.history["strain_energy"][0] == approx(THICKNESS * density, rel=1e-13)
-    assert result.summary["mass"] == approx(THICKNESS, rel=1e-14)
+    assert result.history["strain_energy"][0] == approx(volume * density, rel=1e-13)
+    assert result.summary["mass"] == approx(volume, rel=1e-14)
 
     probe = Probe(case)
     force, _ = probe.at(case.bodies[0].initial_displacement())
     assert abs(force[~probe.assembly.boundary]).max() < 1e-13
 
 
-@pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize(("kind", "analysis"), SHAPES)
-def test_force_is_minus_the_gradient_of_the_energy(kind, analysis, model):
-    probe = Probe(case_of(kind, analysis, model))
+@pytest.mark.parametrize(("kind", "analysis", "model", "integration"), ELEMENTS)
+@pytest.mark.parametrize("noise", [0.008, 0.045], ids=["gentle", "corners nearly flat"])
+def test_force_is_minus_the_gradient_of_the_energy(kind, analysis, model, integration, noise):
+    off_axis = {"translate": [0.5, 0.0]} if analysis == "axisymmetric" else {}
+    probe = Probe(case_of(kind, analysis, model, integration=integration, **off_axis))
     displacement = 0.2 * probe.points @ [[1, 0.5], [-1, -0.5]]
-    displacement += np.random.default_rng(2).uniform(-0.008, 0.008, displacement.shape)
+    displacement += np.random.default_rng(2).uniform(-1, 1, displacement.shape) * (
+        0.008 if kind == "bar" else noise
+    )
     displacement[:, probe.dimension :] = 0
     slopes = [
         probe.at(displacement + step)[1] - probe.at(displacement - step)[1] for step in probe.nudges(1e-6)
@@ -87,7 +105,21 @@ def test_force_is_minus_the_gradient_of_the_energy(kind, analysis, model):
     assert force == approx(-np.array(slopes) / 2e-6, abs=1e-8 * abs(force).max())
 
 
-@pytest.mark.parametrize("model", MODELS[1:])
+@pytest.mark.parametrize("integration", ["auto", "full"])
+@pytest.mark.parametrize(("analysis", "rigid_modes"), [("plane_strain", 3), ("axisymmetric", 1)])
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(corners=st.sampled_from([3, 4]), seed=st.integers(0, 999), angle=st.floats(0, 3))
+def test_only_rigid_modes_have_no_energy(analysis, rigid_modes, integration, corners, seed, angle):
+    chance = np.random.default_rng(seed)
+    turns = angle + 2 * np.pi * (np.arange(corners) + chance.uniform(-0.2, 0.2, corners)) / corners
+    mesh = fastdyn.Mesh(np.column_stack([1.5 + np.cos(turns), np.sin(turns)]), [list(range(corners))])
+    solid, body = cases.material("neo_hookean"), {"integration": integration}
+    probe = Probe(cases.one_body(mesh, solid, 1.0, analysis=analysis, body=body))
+    stiffnesses = np.linalg.eigvalsh(probe.stiffness(np.zeros((corners, 2))))
+    assert abs(stiffnesses[:rigid_modes]).max() < 1e-8 * stiffnesses[-1] < 1e-4 * stiffnesses[rigid_modes]
+
+
+@pytest.mark.parametrize("model", [*MODELS[1:], *RUBBERS])
 @pytest.mark.parametrize("analysis", ["plane_strain", "plane_stress"])
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(angle=st.floats(-3.2, 3.2), strain=st.sampled_from([1e-7, 1e-4, 1e-2]))

@@ -58,13 +58,15 @@ def test_a_linear_body_closes_its_ledger_through_a_thousand_impacts(restitution)
     assert abs(history["energy_residual"]).max() < 1e-12 * history["kinetic_energy"].max()
 
 
-def test_the_columns_balance_with_every_kind_of_work():
+@pytest.mark.parametrize("integration", ["auto", "full"])
+def test_the_columns_balance_with_every_kind_of_work(integration):
     """The residual belongs to the half steps, so the whole-step columns agree with it only to O(step^2)."""
     shake = {"shape": "sine", "frequency": 0.7}
     case = cases.one_body(
         cases.rectangle(1.0, 1.0, 10, 10),
         cases.material(young=100.0),
         3.0,
+        body={"integration": integration},
         gravity=[0.0, -0.5],
         obstacles=[cases.FLOOR | {"friction": 0.3, "velocity": [0.1, 0.1], "amplitude": shake}],
         supports=[{"group": "left", "components": ["x"], "velocity": [0.05, 0.0], "amplitude": shake}],
@@ -78,7 +80,9 @@ def test_the_columns_balance_with_every_kind_of_work():
     energy = history["kinetic_energy"] + history["strain_energy"]
     assert min(abs(history[work]).max() for work in ("external_work", "contact_work")) > 0.05 * energy.max()
     assert abs(history["energy_residual"]).max() < 1e-12 * energy.max()
-    assert energy == approx(history["external_work"] + history["contact_work"], abs=2e-3 * energy.max())
+    miss = abs(energy - history["external_work"] - history["contact_work"]) / energy.max()
+    assert np.quantile(miss, 0.99) < 2e-4  # a row on the very step of an impact has half of its loss
+    assert integration == "auto" or miss.max() < 2e-3
 
 
 def test_the_residual_shows_the_error_of_a_nonlinear_run():

@@ -1,0 +1,263 @@
+"""The quadrilateral with one point and two bending modes, which locks neither in bending nor in volume.
+
+The material sees the mean gradient. What is left of the motion is the hourglass vector q. Its part along each of the
+cell's two present axes c, k = q . c / |c|^2, is a bending strain of those fibres, with nothing to stop them thinning.
+That alone would let a squeezed cell fold, so a corner that loses much of its area meets a stiff spring. All three
+energies are frame-indifferent, and the forces are their exact gradients.
+
+Names follow `quad`: the axes are a and b, and beta and alpha are the Jacobian's slopes along them.
+"""
+
+from typing import Any, NamedTuple
+
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.lanes import WIDTH, Lanes, all_below, larger, load, smaller, spread
+from fastdyn.jit.structs import Floats1
+from fastdyn.kernels.elements import quad
+from fastdyn.kernels.elements.interface import (
+    Element,
+    Kinematics,
+    Several,
+    Stabilised,
+    four,
+    in_space,
+    on_axes,
+)
+from fastdyn.kernels.materials.interface import Point, Response, next_mode
+from fastdyn.kernels.materials.tensors import Tensor
+
+_FREE_LOSS = 0.4  # of a corner's share of the cell's area
+_SPRING = 8.0  # its energy over the cube of the further loss, in bending moduli
+_LEAST_SHARE = 0.3  # that a corner counts as having at rest
+
+# A ring's geometry goes on with four times its mean radius, the inverse of that, the mean gradient of the hourglass
+# mode, and for each axis how nearly it runs along y, over that radius
+RADIUS, _PER_RADIUS, _GRADIENT_X, _GRADIENT_Y, _AXIAL_A, _AXIAL_B, RING_SIZE = range(6, 13)
+
+
+class _Shape(NamedTuple):
+    axes: Several
+    jacobian: Lanes
+    alpha: Lanes
+    beta: Lanes
+    qx: Lanes
+    qy: Lanes
+
+
+@inlined
+def _shape(geometry: Floats1, at: int, modes: Several) -> _Shape:
+    ax, ay, bx, by = four(geometry, at)
+    twist_x, twist_y = load(geometry, at + 4 * WIDTH), load(geometry, at + 5 * WIDTH)
+    jacobian = ax * by - ay * bx
+    inverse = 1.0 / jacobian
+    alpha, beta = (twist_x * by - twist_y * bx) * inverse, (ax * twist_y - ay * twist_x) * inverse
+    qx, qy = modes[4] - alpha * modes[0] - beta * modes[2], modes[5] - alpha * modes[1] - beta * modes[3]
+    return _Shape((ax, ay, bx, by), jacobian, alpha, beta, qx, qy)
+
+
+@inlined
+def _with_force_on_q(resultants: Several, shape: _Shape, x: Lanes, y: Lanes) -> Several:
+    ax, ay, bx, by, twist_x, twist_y, mean_x = resultants
+    alpha, beta = shape.alpha, shape.beta
+    return ax - alpha * x, ay - alpha * y, bx - beta * x, by - beta * y, twist_x + x, twist_y + y, mean_x
+
+
+@inlined
+def _plus(resultants: Several, ax: Lanes, ay: Lanes, bx: Lanes, by: Lanes) -> Several:
+    return resultants[0] + ax, resultants[1] + ay, resultants[2] + bx, resultants[3] + by, *resultants[4:]
+
+
+@inlined
+def _gradient(geometry: Floats1, at: int, modes: Several, point: int) -> Kinematics:
+    axes = four(geometry, at)
+    gradient, jacobian = in_space(modes[:4], axes)
+    return Kinematics(gradient, spread(0.0), 0.25 * jacobian, axes)
+
+
+@inlined
+def _add_stress(resultants: Several, response: Response, axes: Several, point: int) -> Several:
+    ax, ay, bx, by = on_axes(response.stress, axes)
+    return _plus(resultants, 4.0 * ax, 4.0 * ay, 4.0 * bx, 4.0 * by)
+
+
+@inlined
+def _corner_spring(loss: Lanes, share: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The energy, and its first and second derivatives by the loss, for a corner with this share at rest."""
+    inverse = 1.0 / larger(share, _LEAST_SHARE)
+    excess = larger(loss * inverse - _FREE_LOSS, 0.0)
+    slope = _SPRING * excess * inverse
+    return _SPRING * excess * excess * excess, 3.0 * slope * excess, 6.0 * slope * inverse
+
+
+@inlined
+def _unfold(shape: _Shape, now: Several, weight: Lanes, resultants: Several) -> tuple[Several, Lanes, Lanes]:
+    """`now` is the present axes. Returns the resultants, and the energy and the stiffening over the weight."""
+    (ax, ay, bx, by), qx, qy, zero = now, shape.qx, shape.qy, spread(0.0)
+    area, along_a, along_b = ax * by - ay * bx, ax * qy - ay * qx, qx * by - qy * bx
+    most = larger(along_a, -along_a) + larger(along_b, -along_b)
+    least_share = 1.0 - larger(shape.beta, -shape.beta) - larger(shape.alpha, -shape.alpha)
+    if all_below(most - _FREE_LOSS * larger(least_share, _LEAST_SHARE) * area, 0.0):
+        return resultants, zero, zero
+    inverse = 1.0 / area
+    along_a, along_b = along_a * inverse, along_b * inverse
+    energy = on_a = on_b = stiffness = zero
+    for xi in (1.0, -1.0):
+        for eta in (1.0, -1.0):
+            share = 1.0 + xi * shape.beta + eta * shape.alpha
+            own, slope, curvature = _corner_spring(-(xi * along_a + eta * along_b), share)
+            energy, on_a, on_b, stiffness = (
+                energy + own,
+                on_a - xi * slope,
+                on_b - eta * slope,
+                stiffness + curvature,
+            )
+    on_a, on_b = weight * inverse * on_a, weight * inverse * on_b
+    on_area = -(on_a * along_a + on_b * along_b)
+    resultants = _with_force_on_q(resultants, shape, on_b * by - on_a * ay, on_a * ax - on_b * bx)
+    resultants = _plus(
+        resultants,
+        on_a * qy + on_area * by,
+        -on_a * qx - on_area * bx,
+        -on_b * qy - on_area * ay,
+        on_b * qx + on_area * ax,
+    )
+    rest_ax, rest_ay, rest_bx, rest_by = shape.axes
+    shortest = smaller(rest_ax * rest_ax + rest_ay * rest_ay, rest_bx * rest_bx + rest_by * rest_by)
+    reach = (ax * ax + ay * ay + bx * bx + by * by) * inverse * inverse * shortest
+    return resultants, energy, 2.0 * stiffness * reach
+
+
+@inlined
+def _bend(
+    parameters: Any,
+    point: Point,
+    shape: _Shape,
+    modes: Several,
+    volume: Lanes,
+    hoop: Several,
+    resultants: Several,
+) -> tuple[Stabilised, Lanes, Lanes]:
+    """`hoop` is the hoop strain's slope across each family of fibres. Also returns the moments conjugate to those."""
+    law, (ax, ay, bx, by), qx, qy = point.law, shape.axes, shape.qx, shape.qy
+    rest_a, rest_b = ax * ax + ay * ay, bx * bx + by * by
+    if not law.small_strain:
+        ax, ay, bx, by = ax + modes[0], ay + modes[1], bx + modes[2], by + modes[3]
+    square_a, square_b = ax * ax + ay * ay, bx * bx + by * by
+    inverse = 1.0 / (square_a * square_b)
+    per_a, per_b = square_b * inverse, square_a * inverse
+    strain_a, strain_b = (qx * ax + qy * ay) * per_a, (qx * bx + qy * by) * per_b
+    one = law.bend(strain_a, hoop[0], parameters, point)
+    other = law.bend(strain_b, hoop[1], parameters, next_mode(point))
+    third = (1.0 / 3.0) * volume
+    energy, dissipation = third * (one.energy + other.energy), third * (one.dissipation + other.dissipation)
+    on_a, on_b = 16.0 * third * per_a * one.fibre, 16.0 * third * per_b * other.fibre
+    resultants = _with_force_on_q(resultants, shape, on_a * ax + on_b * bx, on_a * ay + on_b * by)
+    stiffening = spread(0.0)
+    if not law.small_strain:
+        resultants = _plus(
+            resultants,
+            on_a * (qx - 2.0 * strain_a * ax),
+            on_a * (qy - 2.0 * strain_a * ay),
+            on_b * (qx - 2.0 * strain_b * bx),
+            on_b * (qy - 2.0 * strain_b * by),
+        )
+        weight = point.fibre_modulus * volume
+        resultants, folding, stiffening = _unfold(shape, (ax, ay, bx, by), 16.0 * weight, resultants)
+        energy += weight * folding
+        stiffening += 0.5 * smaller(rest_a, rest_b) * larger(per_a, per_b)
+    return Stabilised(resultants, energy, dissipation, stiffening), one.across, other.across
+
+
+@inlined
+def _stabilise(
+    parameters: Any, point: Point, geometry: Floats1, at: int, modes: Several, resultants: Several
+) -> Stabilised:
+    shape, zero = _shape(geometry, at, modes), spread(0.0)
+    return _bend(parameters, point, shape, modes, 0.25 * shape.jacobian, (zero, zero), resultants)[0]
+
+
+@inlined
+def _about_axis(
+    geometry: Floats1, at: int, shape: _Shape, modes: Several
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Four times the mean radius, the mean hoop strain, and the mean gradient of the hourglass mode."""
+    radius, inverse = load(geometry, at + RADIUS * WIDTH), load(geometry, at + _PER_RADIUS * WIDTH)
+    hoop = (modes[6] + (1.0 / 3.0) * (shape.beta * modes[0] + shape.alpha * modes[2])) * inverse
+    return radius, hoop, load(geometry, at + _GRADIENT_X * WIDTH), load(geometry, at + _GRADIENT_Y * WIDTH)
+
+
+@inlined
+def _with_force_on_mean(resultants: Several, alpha: Lanes, beta: Lanes, force: Lanes) -> Several:
+    """On the mean radial displacement."""
+    ax, ay, bx, by, twist_x, twist_y, mean_x = resultants
+    return (
+        ax + (1.0 / 3.0) * beta * force,
+        ay,
+        bx + (1.0 / 3.0) * alpha * force,
+        by,
+        twist_x,
+        twist_y,
+        mean_x + force,
+    )
+
+
+@inlined
+def _ring_gradient(geometry: Floats1, at: int, modes: Several, point: int) -> Kinematics:
+    shape = _shape(geometry, at, modes)
+    (h, jacobian), (radius, hoop, gx, gy) = (
+        in_space(modes[:4], shape.axes),
+        _about_axis(geometry, at, shape, modes),
+    )
+    mean = Tensor(h.xx + shape.qx * gx, h.xy + shape.qx * gy, h.yx + shape.qy * gx, h.yy + shape.qy * gy)
+    return Kinematics(mean, hoop, 0.0625 * jacobian * radius, (shape, radius, gx, gy))
+
+
+@inlined
+def _add_ring_stress(resultants: Several, response: Response, kept: Any, point: int) -> Several:
+    (shape, radius, gx, gy), stress = kept, response.stress
+    (ax, ay, bx, by), weight = on_axes(stress, shape.axes), shape.jacobian * radius
+    resultants = _plus(resultants, radius * ax, radius * ay, radius * bx, radius * by)
+    on_qx, on_qy = weight * (stress.xx * gx + stress.xy * gy), weight * (stress.yx * gx + stress.yy * gy)
+    resultants = _with_force_on_q(resultants, shape, on_qx, on_qy)
+    return _with_force_on_mean(resultants, shape.alpha, shape.beta, shape.jacobian * response.stress_zz)
+
+
+@inlined
+def _stabilise_ring(
+    parameters: Any, point: Point, geometry: Floats1, at: int, modes: Several, resultants: Several
+) -> Stabilised:
+    """A ring also resists rolling about its section's centre, by the slopes of its hoop strain.
+
+    Rolling makes a slope along the axis. One along the radius would only stiffen a coarse mesh, so each slope is
+    weighted by how nearly axial it is.
+    """
+    shape = _shape(geometry, at, modes)
+    (ax, _, bx, _), (radius, hoop, _, _) = shape.axes, _about_axis(geometry, at, shape, modes)
+    weight_a, weight_b = load(geometry, at + _AXIAL_A * WIDTH), load(geometry, at + _AXIAL_B * WIDTH)
+    slopes = (modes[2] - hoop * bx) * weight_b, (modes[0] - hoop * ax) * weight_a
+    bent, along_b, along_a = _bend(
+        parameters, point, shape, modes, 0.0625 * shape.jacobian * radius, slopes, resultants
+    )
+    third = (1.0 / 3.0) * shape.jacobian
+    on_a, on_b = third * weight_a * along_a, third * weight_b * along_b
+    resultants = _plus(bent.resultants, radius * on_a, -spread(0.0), radius * on_b, -spread(0.0))
+    resultants = _with_force_on_mean(resultants, shape.alpha, shape.beta, -(on_a * ax + on_b * bx))
+    return Stabilised(resultants, bent.energy, bent.dissipation, bent.stiffening)
+
+
+ONE_POINT = Element(
+    4, 6, 1, quad.gather, _gradient, _add_stress, quad.scatter, quad.least_corner, 2, _stabilise
+)
+ONE_POINT_RING = Element(
+    4,
+    RING_SIZE,
+    1,
+    quad.gather_ring,
+    _ring_gradient,
+    _add_ring_stress,
+    quad.scatter_ring,
+    quad.least_corner,
+    2,
+    _stabilise_ring,
+    True,
+)

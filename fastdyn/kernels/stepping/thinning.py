@@ -1,0 +1,19 @@
+"""The thickness of the cells that a following pressure acts on, in a sheet or a bar."""
+
+from fastdyn.jit.tasks import call
+from fastdyn.kernels.elements.blocks import LATERAL
+from fastdyn.kernels.stepping.system import System
+from fastdyn.kernels.storage.step import FIELDS
+
+
+def measure_thinning(system: System, _: int) -> None:
+    """Of the state at the whole step, by a pass over just the blocks that hold those cells."""
+    loads, elements = system.loads, system.solid.elements
+    elements.step.wanted = FIELDS
+    for block in loads.pressed_blocks:
+        call(elements.blocks[block].kernel, elements, block)
+    for index in range(len(loads.pressures)):
+        slot = loads.pressures[index].slot
+        loads.lateral[index] = elements.fields[LATERAL, slot] if slot >= 0 else 0.0
+    if loads.sharing_task:
+        call(loads.sharing_task, system, 0)
