@@ -54,6 +54,7 @@ def all_cases():
         analysis="axisymmetric",
         supports=pairs.held("pad", "bottom"),
         loads=[{"body": "pad", "group": "right", "pressure": 0.1}],
+        time={"step": "energy"},
         rows=50,
         frames=3,
     )

@@ -14,7 +14,7 @@ STATE_BYTES = 50
 CHECKPOINT_COPIES = 2
 CELL_BYTES = 200
 HISTORY_COPIES = 3
-_RING_VALUES = 6  # of geometry, beyond a plane cell's
+RING_BYTES = 48  # beyond a plane cell's
 
 
 def memory_needed(case: Case) -> int:
@@ -23,15 +23,15 @@ def memory_needed(case: Case) -> int:
     history = HISTORY_COPIES * 8 * len(all_columns(case)) * (case.output.history_rows + 1)
     copies = 2 if case.time.step == "energy" else 1
     internal = sum(_internal_variables(case, body) for body in case.bodies) * 8 * (copies + CHECKPOINT_COPIES)
-    return BASE_BYTES + (NODE_BYTES + STATE_BYTES * copies) * nodes + CELL_BYTES * cells + history + internal
+    for_cells = (CELL_BYTES + RING_BYTES * case.is_round) * cells
+    return BASE_BYTES + (NODE_BYTES + STATE_BYTES * copies) * nodes + for_cells + history + internal
 
 
 def _internal_variables(case: Case, body: Body) -> int:
     """At most, for four points in each cell."""
     names = [body.material] if isinstance(body.material, str) else body.material.values()
     laws = [case.materials[name].section(case.analysis, body.thickness).law for name in names]
-    most = max(4 * law.state_size + law.bending_state_size for law in laws)
-    return (most + _RING_VALUES * case.is_round) * len(body.region.cells)
+    return max(4 * law.state_size + law.bending_state_size for law in laws) * len(body.region.cells)
 
 
 def check_fits(case: Case, ranks_here: int = 1) -> None:

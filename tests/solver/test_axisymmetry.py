@@ -44,6 +44,35 @@ def test_two_spheres_meet_as_one_meets_a_wall():
     assert np.ptp(history["momentum_y"]) < 1e-14
 
 
+def cone(slope):
+    return solids.mapped(lambda s, t: (s, t + slope * s * (1 - t)), 8, 8)
+
+
+def socket(slope):
+    return solids.mapped(lambda s, t: (s, t - 1 + slope * s * t), 7, 7)
+
+
+@pytest.mark.parametrize(
+    ("upper", "lower"),
+    [
+        ({"mesh": SPHERE, "translate": [0, 1]}, {"mesh": SPHERE, "translate": [0, -1]}),
+        ({"mesh": SPHERE, "translate": [0, 1]}, {"mesh": SPHERE | {"cell_size": 0.14}, "translate": [0, -1]}),
+        ({"mesh": cone(0.8)}, {"mesh": socket(0.5)}),
+        ({"mesh": cone(0.5)}, {"mesh": socket(0.0)}),
+        ({"mesh": cone(0.5)}, {"mesh": socket(-0.5)}),
+    ],
+    ids=["like spheres", "unlike spheres", "cone in a socket", "cone on a face", "tip to tip"],
+)
+def test_poles_hold_each_other(upper, lower):
+    bodies = {"upper": upper | {"velocity": [0, -0.01]}, "lower": lower}
+    frames = []
+    case = pairs.several(bodies, 14.0, solid=ELASTIC, analysis="axisymmetric", frames=500)
+    result = fastdyn.run(case, on_frame=frames.append)
+    above, below = np.flatnonzero(np.hypot(*result.scene.points.T) < 1e-9)
+    gaps = [frame.displacement[above, 1] - frame.displacement[below, 1] for frame in frames]
+    assert min(gaps) > -0.01 * result.summary["largest_step"] - 0.02 * 0.1
+
+
 def test_pressure_passes_evenly_between_unmatched_cylinders():
     bodies = {"a": pairs.block((4, 3), (1, 0.5)), "b": pairs.block((7, 3), (1, 0.5), translate=[0, 0.5])}
     load = {"body": "b", "group": "top", "pressure": 1e-4, "amplitude": cases.smooth_ramp(80.0)}

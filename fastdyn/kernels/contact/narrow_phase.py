@@ -36,6 +36,14 @@ def _leeway(outline: Outline, segment: int, gap: float) -> float:
 
 
 @inlined
+def _meet_on_axis(outline: Outline, vertex: int, segment: int) -> bool:
+    """They look like two corners, but neither can slip past the other."""
+    if not outline.is_round or outline.place[vertex, 0] != 0.0:
+        return False
+    return outline.place[segment, 0] == 0.0 or outline.place[outline.following[segment], 0] == 0.0
+
+
+@inlined
 def _edge_crosses(outline: Outline, vertex: int, end: int, segment: int) -> bool:
     gap, along, _ = locate(outline, outline.place, vertex, segment)
     end_gap, end_along, _ = locate(outline, outline.place, end, segment)
@@ -79,7 +87,7 @@ def _is_behind_root(outline: Outline, vertex: int, root: int) -> bool:
 def _is_better(pairs: Pairs, vertex: int, segment: int, than: float, steepest_dive: float) -> bool:
     outline = pairs.outline
     (gap, _, beyond), deeper = locate(outline, outline.place, vertex, segment), dive(outline, vertex, segment)
-    if deeper < -steepest_dive * outline.length[segment]:
+    if deeper < -steepest_dive * outline.length[segment] or outline.depth[segment] == 0.0:
         return False
     if gap + deeper >= -pairs.limits.touching_gap:
         return True
@@ -122,7 +130,7 @@ def _choose(pairs: Pairs, vertex: int, first: int, stop: int) -> int:
         deepest = reach(outline, near, vertex, segment)
         if not -deepest <= gap <= NEAR * outline.rest_length[segment] or beyond > deepest:
             continue
-        if beyond > _leeway(outline, segment, gap):
+        if beyond > _leeway(outline, segment, gap) and not _meet_on_axis(outline, vertex, segment):
             corner, adjacent = nearer_end(outline, segment, along)
             if gap > touching:
                 if beyond > 0.6 * gap or cosine(outline, segment, adjacent) < SMOOTH:
@@ -137,7 +145,7 @@ def _choose(pairs: Pairs, vertex: int, first: int, stop: int) -> int:
             behind, separation = segment, deeper - math.sqrt(gap * gap + beyond * beyond)
     if behind < 0:
         return in_front
-    if not outline.planar:
+    if not outline.planar or _meet_on_axis(outline, vertex, behind):
         return behind
     own = outline.piece[behind] == outline.piece[vertex]
     if not (own or _overlaps(pairs, vertex, behind, first, stop)):
@@ -170,9 +178,13 @@ def _is_close(pairs: Pairs, vertex: int, segment: int) -> bool:
     outline, previous = pairs.outline, pairs.previous
     gap, _, beyond = locate(outline, outline.place, vertex, segment)
     if gap <= pairs.limits.touching_gap:
-        return beyond <= _leeway(outline, segment, gap) or (
-            beyond <= reach(outline, pairs.neighbours, vertex, segment)
-            and (is_concave(outline, segment) or is_concave(outline, outline.following[segment]))
+        return (
+            beyond <= _leeway(outline, segment, gap)
+            or _meet_on_axis(outline, vertex, segment)
+            or (
+                beyond <= reach(outline, pairs.neighbours, vertex, segment)
+                and (is_concave(outline, segment) or is_concave(outline, outline.following[segment]))
+            )
         )
     if max(gap, beyond) > NEAR * outline.rest_length[segment]:
         return False
