@@ -19,8 +19,10 @@ _STIFF_IN_VOLUME = 18.0  # shear moduli: a Poisson ratio of 0.44 in plane strain
 
 
 def is_nearly_incompressible(section: Section, analysis: str) -> bool:
-    shear = (section.fibre_modulus - section.cross_modulus) / 2
-    return analysis != "plane_stress" and section.density * section.wave_bound > _STIFF_IN_VOLUME * shear
+    return (
+        analysis != "plane_stress"
+        and section.density * section.wave_bound > _STIFF_IN_VOLUME * section.shear_modulus
+    )
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,8 @@ class Checkerboard:
     """For each cell, the corners of its element."""
 
     nodes: Indices
-    signs: NDArray[
-        np.int8
-    ]  # they alternate round a node, and are 0 where it has not four elements of one material
+    # They alternate round a node, and are 0 where it has not four elements of one material
+    signs: NDArray[np.int8]
     leads: NDArray[np.bool_]  # whether the cell is its element's first, which alone adds to the nodes
 
     def of_part(self, cells: Indices, new_number: Indices) -> Self:

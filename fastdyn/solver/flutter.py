@@ -10,7 +10,7 @@ import numpy as np
 
 from fastdyn.model import Case, Load
 from fastdyn.solver.assembly import Assembly
-from fastdyn.solver.outline import boundary_segments
+from fastdyn.solver.outline import are_among, boundary_segments
 
 _HARMFUL_GROWTH = 10.0  # as an exponent
 
@@ -28,9 +28,9 @@ def _mean_pressure(load: Load, end: float) -> float:
 def _free_step(case: Case, assembly: Assembly, index: int, loads: list[Load]) -> float:
     """The most that the pressure changes by at a free node."""
     region, steps = case.bodies[index].region, np.zeros(len(case.bodies[index].region.points))
-    edges, as_key = boundary_segments(region)[0], np.array([1 << 32, 1])
+    edges = boundary_segments(region)[0]
     for load in loads:
-        start, end = edges[np.isin(edges @ as_key, region.edges_of(load.group) @ as_key)].T
+        start, end = edges[are_among(edges, region.edges_of(load.group))].T
         np.add.at(steps, start, pressure := _mean_pressure(load, case.time.end))
         np.add.at(steps, end, -pressure)
     for support in case.supports:
@@ -47,10 +47,7 @@ def flutter_doubts(case: Case, assembly: Assembly) -> Iterator[str]:
         sections, body = [assembly.sections[each] for each in used], case.bodies[index]
         if all(each.law.small_strain for each in sections) or all(each.law.state for each in sections):
             continue
-        impedance = min(
-            (each.density * (each.fibre_modulus - each.cross_modulus) / 2) ** 0.5 / each.thickness
-            for each in sections
-        )
+        impedance = min((each.density * each.shear_modulus) ** 0.5 / each.thickness for each in sections)
         step = _free_step(
             case, assembly, index, [load for load in pressures if case.body_index(load.body) == index]
         )

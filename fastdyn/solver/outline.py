@@ -28,6 +28,12 @@ class Boundary:
     body: Ints  # of each vertex
 
 
+def are_among(edges: NDArray[np.integer], others: NDArray[np.integer]) -> NDArray[np.bool_]:
+    """An edge matches only one that runs the same way."""
+    as_key = np.array([1 << 32, 1])
+    return np.isin(edges @ as_key, others @ as_key)
+
+
 def boundary_segments(mesh: Mesh) -> tuple[NDArray[np.integer], Ints, Floats, Floats]:
     """Each boundary segment's two nodes, the cell behind it and its size, and for a bar its outward direction."""
     on_boundary = np.zeros(len(mesh.points) + 1, np.uint8)
@@ -41,7 +47,7 @@ def boundary_segments(mesh: Mesh) -> tuple[NDArray[np.integer], Ints, Floats, Fl
     following = np.where(np.roll(cells, -1, axis=1) < 0, cells[:, :1], np.roll(cells, -1, axis=1))
     cell, corner = np.nonzero(cells >= 0)
     edges = np.column_stack([cells[cell, corner], following[cell, corner]])
-    outer = np.isin(edges @ np.array([1 << 32, 1]), mesh.boundary_edges @ np.array([1 << 32, 1]))
+    outer = are_among(edges, mesh.boundary_edges)
     return (
         edges[outer],
         rows[cell[outer]],

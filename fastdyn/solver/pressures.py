@@ -12,7 +12,7 @@ from fastdyn.kernels.stepping.thinning import measure_thinning
 from fastdyn.model import Case, Load
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.layout import Layout
-from fastdyn.solver.outline import boundary_segments
+from fastdyn.solver.outline import are_among, boundary_segments
 from fastdyn.solver.result import Indices
 
 
@@ -27,9 +27,7 @@ def following_pressure(
         chosen = np.isin(edges[:, 0], body.region.nodes_of(load.group))
         value = -value * outward[chosen]
     else:
-        chosen = np.isin(
-            edges @ np.array([1 << 32, 1]), body.region.edges_of(load.group) @ np.array([1 << 32, 1])
-        )
+        chosen = are_among(edges, body.region.edges_of(load.group))
     start, end = layout.on_surface(scene.first_node[index] + edges[chosen]).T
     cell = scene.first_cell[index] + cells[chosen]
     return Pressure.table(len(start), start=start, end=end, amplitude=amplitude, value=value, cell=cell)

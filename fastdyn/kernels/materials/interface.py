@@ -103,6 +103,11 @@ class Section(NamedTuple):
     fibre_modulus: float  # of `Bending` at rest: along the fibres, and from there across the plane
     cross_modulus: float
 
+    @property
+    def shear_modulus(self) -> float:
+        """At rest, times the thickness."""
+        return (self.fibre_modulus - self.cross_modulus) / 2
+
 
 def section_like_hookes(
     law: Law, parameters: Struct, analysis: str, thickness: float, density: float, lame: float, mu: float
