@@ -5,6 +5,7 @@ import sys
 import warnings
 from pathlib import Path
 
+import metal_cases as metals
 import pair_cases as pairs
 import reference_cases as cases
 
@@ -59,6 +60,9 @@ def all_cases():
         frames=3,
     )
     return {
+        "hot steel with damping": metals.taylor_bar(
+            metals.SCALED_STEEL | {"damping": {"mass": 0.01}}, 0.05, cases.rectangle(1.0, 10.0, 15, 150)
+        ).replace(time={"end": 10.0}, output={"frames": 2, "history_rows": 50}),
         "round rubber": round_parts,
         "pressure on a thinning sheet": block("neo_hookean", analysis="plane_stress", **driven),
         "linear with supports and loads": block("linear_elastic", **driven),

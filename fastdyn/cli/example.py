@@ -37,10 +37,10 @@ def execute(arguments: argparse.Namespace) -> None:
         print(f"Running {case_file}{kept}", flush=True)
     out = run_case_file(case_file, arguments, Team())
 
-    from fastdyn.results.animation import animate
+    from fastdyn.results.animation import animate, draw_last_frame
     from fastdyn.results.plots import plot_history
 
-    pictures = [animate(out), *plot_history(out)]
+    pictures = [animate(out), *plot_history(out), *draw_last_frame(out)]
     if not arguments.quiet:
         print("Pictures", *pictures, sep="\n  ")
 

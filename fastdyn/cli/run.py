@@ -113,6 +113,8 @@ def _print_summary(result: "Result", out: Path) -> None:
         for key in ("steps_closed_by_step_size", "steps_closed_by_scaling", "steps_left_open")
         if key in summary
     ]
+    if (error := summary.get("plastic_integration_error")) is not None:
+        closures.insert(0, ("of it, from plastic flow", f"{error: .3g}"))
     print_table(
         "Energy balance",
         [

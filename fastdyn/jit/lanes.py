@@ -171,6 +171,20 @@ def all_below(_: Any, value: Any, bound: Any) -> Any:
 
 
 @intrinsic
+def usually(_: Any, truth: Any) -> Any:
+    """LLVM then spills its registers in the other branch."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        bit = ir.IntType(1)
+        expect = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(bit, [bit, bit]), "llvm.expect.i1"
+        )
+        return builder.call(expect, [arguments[0], bit(1)])
+
+    return types.boolean(types.boolean), generate
+
+
+@intrinsic
 def total(_: Any, value: Any) -> Any:
     """The sum of the lanes, in the same order on every machine."""
     return _fold(lambda builder, a, b: builder.fadd(a, b))
@@ -199,6 +213,17 @@ def split_exponent(_: Any, value: Any) -> Any:
         return context.make_tuple(builder, _TWO_LANES, [mantissa, as_float])
 
     return _TWO_LANES(_LANES), generate
+
+
+@intrinsic
+def two_to_the(_: Any, value: Any) -> Any:
+    """For whole numbers from -1022 to 1023."""
+
+    def build(builder: Any, whole: Any) -> Any:
+        in_low_bits = builder.bitcast(builder.fadd(whole, _VECTOR([2.0**52 + 1023] * WIDTH)), _BITS)
+        return builder.bitcast(builder.shl(in_low_bits, _BITS([52] * WIDTH)), _VECTOR)
+
+    return _lanewise(build, value)
 
 
 def _entry(context: Any, builder: Any, kind: Any, array: Any, index: Any, content: Any) -> Any:
@@ -236,6 +261,23 @@ def load(_: Any, array: Any, at: Any) -> Any:
 
 
 @intrinsic
+def look_up(_: Any, array: Any, places: Any) -> Any:
+    """An entry for each lane, counted flat. The places are rounded down, and must lie within the array."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        # Lane by lane: the gather instruction is slower on many processors
+        whole = builder.fptosi(arguments[1], ir.VectorType(_INDEX, WIDTH))
+        found = _VECTOR(ir.Undefined)
+        for lane in map(_INDEX, range(WIDTH)):
+            index = builder.extract_element(whole, lane)
+            place = _entry(context, builder, array, arguments[0], index, _DOUBLE)
+            found = builder.insert_element(found, builder.load(place), lane)
+        return found
+
+    return _LANES(array, _LANES), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         _store(builder, arguments[2], _entry(context, builder, array, arguments[0], arguments[1], _VECTOR))
@@ -249,6 +291,19 @@ def only_if_wanted(_: Any) -> Any:
 
     def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> None:
         builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return types.void(), generate
+
+
+@intrinsic
+def align_the_stack(_: Any) -> Any:
+    """Without this, LLVM spills vectors to places that straddle two cache lines."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> None:
+        with builder.goto_entry_block():
+            place = builder.alloca(_VECTOR)
+        place.align = 8 * WIDTH
+        builder.asm(ir.FunctionType(ir.VoidType(), [place.type]), "", "r", [place], side_effect=True)
 
     return types.void(), generate
 

@@ -14,13 +14,13 @@ from numba.extending import infer_getattr, lower_getattr_generic, models, regist
 
 
 class Static:
-    """Subclass as a frozen dataclass of numbers, tuples, classes and functions that compiled code can call."""
+    """Subclass as a frozen dataclass of numbers, tuples, classes, statics and functions that compiled code can call."""
 
     @property
     def label(self) -> str:
         """Tells the values apart in the names of symbols and cache files, and is the same in each process."""
         fields = [
-            f"{value.__module__}.{value.__qualname__}" if callable(value) else value
+            f"{value.__module__}.{value.__qualname__}" if callable(value) else getattr(value, "label", value)
             for value in vars(self).values()
         ]
         return f"{type(self).__name__}_{hashlib.sha256(repr(fields).encode()).hexdigest()[:8]}"

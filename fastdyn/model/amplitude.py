@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from fastdyn.mesh.arrays import Floats
+from fastdyn.model.pairs_of_numbers import pairs_in_file, typed_pairs
 from fastdyn.model.part import Part, problem
 from fastdyn.model.values import AnyCase, Positive
 
@@ -40,36 +41,16 @@ def _to_amplitude(value: Any) -> Amplitude:
         wave = Harmonic(**{str(key): entry for key, entry in value.items()})
         return Amplitude(frequency=wave.frequency, phase=0.0 if wave.shape == "sine" else math.pi / 2)
     if isinstance(value, str | os.PathLike):
-        return _from_file(value)
-    try:
-        table = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"its rows differ in length; {_FORMS}.") from None
-    if table.dtype.kind not in "iuf" or table.ndim != 2 or table.shape[1] != 2 or len(table) == 0:
-        raise ValueError(f"{_FORMS}.")
-    if not np.isfinite(table).all():
-        raise problem("must be finite numbers.", int(np.isfinite(table).all(axis=1).argmin()))
-    table = np.array(table, np.float64, order="C")
-    if disorder := _first_disorder(table[:, 0]):
-        raise problem(disorder[1], disorder[0])
-    return Amplitude(table)
+        return Amplitude(pairs_in_file(value, "the time and the value", _time_is_second, _first_disorder))
+    return Amplitude(typed_pairs(value, _FORMS, _first_disorder))
 
 
-def _from_file(path: str | os.PathLike[str]) -> Amplitude:
-    from fastdyn.readers.tables import read_table
-
-    table = read_table(path)
-    if table.values.shape[1] != 2:
-        raise ValueError(f"{path} has {table.values.shape[1]} columns; give two, the time and the value.")
-    values = table.values
-    if table.column("time", "t") == 1:
-        values = np.ascontiguousarray(values[:, ::-1])
-    if disorder := _first_disorder(values[:, 0]):
-        raise ValueError(f"{path}, row {table.rows[disorder[0]]}: {disorder[1]}")
-    return Amplitude(values)
+def _time_is_second(names: tuple[str, ...]) -> bool:
+    return names[1] in ("time", "t") and names[0] not in ("time", "t")
 
 
-def _first_disorder(times: Floats) -> tuple[int, str] | None:
+def _first_disorder(table: Floats) -> tuple[int, str] | None:
+    times = table[:, 0]
     backwards = np.flatnonzero(times[1:] < times[:-1])
     if len(backwards) == 0:
         return None

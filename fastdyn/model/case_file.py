@@ -17,7 +17,7 @@ from fastdyn.readers.text import decode, find_file, naming, read_bytes
 MAX_BYTES = 64 * 2**20
 
 # In double quotes TOML reads the \r of "meshes\ring.msh" as a carriage return, and refuses "meshes\disc.msh".
-_WINDOWS_PATH = re.compile(r'(\b(?:mesh|amplitude)[ \t]*=[ \t]*)"([^"\n]*)"')
+_WINDOWS_PATH = re.compile(r'(\b(?:mesh|amplitude|flow_stress)[ \t]*=[ \t]*)"([^"\n]*)"')
 _UNICODE_ESCAPE = r"u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}"
 # Text pasted from a web page or a PDF has no-break spaces. Those in quotes and comments are left alone.
 _ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#.*)|[\xa0\u2009\u202f\u3000]""")
@@ -67,6 +67,9 @@ def _resolve_files(keys: dict[str, Any], folder: Path) -> None:
         for index, part in _parts_with_a_file(keys, section, "amplitude"):
             with at_key(section, index, "amplitude"):
                 part["amplitude"] = _locate(part["amplitude"], folder)
+    for name, material in _parts_with_a_file(keys, "materials", "flow_stress"):
+        with at_key("materials", name, "flow_stress"):
+            material["flow_stress"] = _locate(material["flow_stress"], folder)
     meshes: dict[str, Mesh] = {}
     for index, body in _parts_with_a_file(keys, "bodies", "mesh"):
         with at_key("bodies", index, "mesh"):
@@ -78,10 +81,14 @@ def _resolve_files(keys: dict[str, Any], folder: Path) -> None:
         body["mesh"] = meshes[identity]
 
 
-def _parts_with_a_file(keys: dict[str, Any], section: str, key: str) -> Iterator[tuple[int, dict[str, Any]]]:
+def _parts_with_a_file(
+    keys: dict[str, Any], section: str, key: str
+) -> Iterator[tuple[int | str, dict[str, Any]]]:
     """Anything of the wrong type is left for the model to report."""
     parts = keys.get(section)
-    for index, part in enumerate(parts if isinstance(parts, list) else []):
+    for index, part in (
+        parts.items() if isinstance(parts, dict) else enumerate(parts if isinstance(parts, list) else [])
+    ):
         if isinstance(part, dict) and isinstance(part.get(key), str):
             yield index, part
 

@@ -14,6 +14,7 @@ from fastdyn.model.amplitude import Amplitude
 from fastdyn.model.body import Body
 from fastdyn.model.case import Case
 from fastdyn.model.contact import Contact
+from fastdyn.model.materials import Material
 from fastdyn.model.part import Part
 
 Some = TypeVar("Some", bound=Part)
@@ -29,7 +30,9 @@ def _first_defaults(part: Part) -> dict[str, Any]:
 
 
 def _pieces(value: Any) -> Iterator[bytes | memoryview]:
-    if isinstance(value, Part):
+    if isinstance(value, Material) and (digest := value.function_digest()):
+        value = {key: digest if callable(each) else each for key, each in _settings(value).items()}
+    elif isinstance(value, Part):
         value = _settings(value)
     elif isinstance(value, Amplitude):
         value = [value.table, value.frequency, value.phase]

@@ -55,7 +55,7 @@ def _keep_blocks(elements: Elements, first: int, stop: int) -> range:
 
 def _keep_nodes(nodes: Nodes, new_slot: Indices, size: int) -> None:
     kept = np.flatnonzero(new_slot >= 0)
-    for name in (*_NODAL, *_STATE):
+    for name in (*_NODAL, *_STATE, *(["drag"] if nodes.drag.size else [])):
         old = getattr(nodes, name)
         if name in _STATE:
             new = aligned_zeros((len(old), size, 2))

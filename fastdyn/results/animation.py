@@ -1,6 +1,6 @@
-"""The motion of a run as a GIF, coloured by von Mises stress."""
+"""The motion of a run as a GIF, and its last frame as a PNG, coloured by a field."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +16,8 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from fastdyn.errors import InputError
 from fastdyn.results import vtk
-from fastdyn.results.frame_files import is_axisymmetric, read_frame_arrays
+from fastdyn.results.colouring import Colouring
+from fastdyn.results.frame_files import field_names, is_axisymmetric, read_frame_arrays
 from fastdyn.results.manifest import Manifest
 from fastdyn.results.obstacle_outlines import Surface, bounds, read_surfaces
 from fastdyn.results.painting import OBSTACLE_GREY, Painter
@@ -31,6 +32,7 @@ _LEFT, _RIGHT, _BOTTOM, _TOP = 72, 104, 36, 36  # pixels round the picture, for 
 _DPI = 100
 _BAR_THICKNESS = 0.06  # of the width of the view
 _COLOURS = colormaps["turbo"].resampled(128)
+_DRAWN_UNASKED = ("plastic_strain", "temperature")
 
 
 class _Shot(NamedTuple):
@@ -39,9 +41,33 @@ class _Shot(NamedTuple):
     surfaces: list[Surface]
 
 
-def animate(folder: Path) -> Path:
+def animate(folder: Path, field: str | None = None) -> Path:
     """Write the GIF from the frames in the folder, and return its path."""
-    shots = _shots(folder)
+    shots, palette = _shots(folder), _palette()
+    pictures = _pictures(shots, Colouring(field or "von_mises", *field_names(shots[0].path)))
+    first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
+    with Manifest(folder).creating("motion.gif") as path:
+        first.save(
+            path, save_all=True, append_images=rest, duration=_FRAME_MILLISECONDS, loop=0, optimize=False
+        )
+    return path
+
+
+def draw_last_frame(folder: Path, field: str | None = None) -> list[Path]:
+    """By a field or, if none is named, by each that metals add. Returns the files."""
+    if field is None and not (folder / FIELDS).exists():
+        return []
+    shots, written = _shots(folder, may_be_none=field is None)[-1:], []
+    names = field_names(shots[0].path) if shots else ([], [])
+    for wanted in [field] if field else [name for name in _DRAWN_UNASKED if name in names[1]]:
+        (picture,) = _pictures(shots, Colouring(wanted, *names))
+        with Manifest(folder).creating(f"{wanted}.png") as path:
+            picture.save(path)
+        written.append(path)
+    return written
+
+
+def _pictures(shots: Sequence[_Shot], colouring: Colouring) -> Iterator[Image.Image]:
     points, connectivity, ends = read_frame_arrays(shots[0].path, "Points", "connectivity", "offsets")
     points = points[:, :2]
     node_counts = np.diff(ends, prepend=0)
@@ -50,67 +76,66 @@ def animate(folder: Path) -> Path:
     corner = np.array([0, 1, 1, 0] if is_bar else [0, 1, 2, 3])[:, None]
     corner_nodes = connectivity[ends - node_counts + np.minimum(corner, node_counts - 1)]
 
-    reach, top_stress = _survey(shots, points, np.flatnonzero(np.bincount(connectivity)))
+    def read(shot: _Shot) -> tuple[Floats, Floats]:
+        displacement, values = read_frame_arrays(shot.path, "displacement", colouring.field)
+        return points + displacement[:, :2], colouring.of_cells(values, corner_nodes)
+
+    reach, (low, high) = _survey(map(read, shots), np.flatnonzero(np.bincount(connectivity)))
     if is_round := is_axisymmetric(shots[0].path):
         reach[0, 0] = -reach[1, 0]
     view, size = _view(reach, [surface for shot in shots for surface in shot.surfaces], is_bar)
     if is_round:
         view[:, 0] -= view[:, 0].mean()
     thickening = np.array([[0, -1], [0, -1], [0, 1], [0, 1]]) * _BAR_THICKNESS / 2 * np.ptp(view[:, 0])
-    stress_scale = ScalarMappable(Normalize(0, top_stress), _COLOURS)
-    background = _axes_and_colour_bar(view, size, stress_scale, is_bar)
-    painter, palette = Painter(view, size), _palette()
-    font = ImageFont.truetype(str(findfont("DejaVu Sans")), 15)
-
-    def pictures() -> Iterator[Image.Image]:
-        for shot in shots:
-            displacement, von_mises = read_frame_arrays(shot.path, "displacement", "von_mises")
-            corners = (points + displacement[:, :2])[corner_nodes]
-            if is_bar:
-                corners += thickening[:, None, :]
-            colours = _COLOURS(np.minimum(von_mises / top_stress, 1.0), bytes=True)[:, :3]
-            picture = background.copy()
-            section = painter.paint(corners, colours, shot.surfaces)
-            if is_round:
-                section.paste(ImageOps.mirror(section).crop((0, 0, size[0] // 2, size[1])))
-            picture.paste(section, (_LEFT, _TOP))
-            ImageDraw.Draw(picture).text((_LEFT, 10), f"time {shot.time:.4g}", "black", font)
-            yield picture.quantize(palette=palette, dither=Image.Dither.NONE)
-
-    first, *rest = pictures()
-    with Manifest(folder).creating("motion.gif") as path:
-        first.save(
-            path, save_all=True, append_images=rest, duration=_FRAME_MILLISECONDS, loop=0, optimize=False
-        )
-    return path
+    low = low if colouring.field == "temperature" else min(low, 0.0)
+    high = high if high > low else low + 1.0
+    scale = ScalarMappable(Normalize(low, high), _COLOURS)
+    background = _axes_and_colour_bar(view, size, scale, colouring.label, is_bar, is_clipped=len(shots) > 1)
+    painter, font = Painter(view, size), ImageFont.truetype(str(findfont("DejaVu Sans")), 15)
+    for shot in shots:
+        places, values = read(shot)
+        corners = places[corner_nodes]
+        if is_bar:
+            corners += thickening[:, None, :]
+        colours = _COLOURS(np.clip((values - low) / (high - low), 0.0, 1.0), bytes=True)[:, :3]
+        picture = background.copy()
+        section = painter.paint(corners, colours, shot.surfaces)
+        if is_round:
+            section.paste(ImageOps.mirror(section).crop((0, 0, size[0] // 2, size[1])))
+        picture.paste(section, (_LEFT, _TOP))
+        ImageDraw.Draw(picture).text((_LEFT, 10), f"time {shot.time:.4g}", "black", font)
+        yield picture
 
 
-def _shots(folder: Path) -> list[_Shot]:
+def _shots(folder: Path, may_be_none: bool = False) -> list[_Shot]:
     frames = vtk.read_series(folder / FIELDS) if (folder / FIELDS).exists() else []
-    if not frames:
-        raise InputError(
-            f"{folder} has no frames to animate. Run the case with `frames` above 0 in [output]."
-        )
+    if not frames and not may_be_none:
+        raise InputError(f"{folder} has no frames to draw. Run the case with `frames` above 0 in [output].")
     obstacles = dict(vtk.read_series(folder / OBSTACLES)) if (folder / OBSTACLES).exists() else {}
     stride = max(1, -(-(len(frames) - 1) // (_MOST_FRAMES - 1)))
     return [
         _Shot(time, path, read_surfaces(obstacles[time]) if time in obstacles else [])
-        for time, path in [*frames[:-1:stride], frames[-1]]
+        for time, path in [*frames[:-1:stride], *frames[-1:]]
     ]
 
 
-def _survey(shots: Sequence[_Shot], points: Floats, used: NDArray[np.intp]) -> tuple[Floats, float]:
-    """The bounds of the whole motion, and the stress at the top of the colour scale."""
-    boxes, peaks = [], []
-    for shot in shots:
-        displacement, von_mises = read_frame_arrays(shot.path, "displacement", "von_mises")
-        boxes.append(bounds((points + displacement[:, :2])[used]))
-        peaks.append(np.quantile(von_mises, 0.98))
+def _survey(
+    frames: Iterable[tuple[Floats, Floats]], used: NDArray[np.intp]
+) -> tuple[Floats, tuple[float, float]]:
+    """The bounds of the whole motion, and the ends of the colour scale."""
+    boxes, levels = [], []
+    for places, values in frames:
+        boxes.append(bounds(places[used]))
+        levels.append(np.quantile(values, [0.0, 0.02, 0.98, 1.0]))
     # A last frame that has blown up would shrink all the others to a dot.
     if len(boxes) > 1 and np.ptp(boxes[-1], axis=0).max() > 10 * np.ptp(boxes[-2], axis=0).max():
-        del boxes[-1], peaks[-1]
-    # Quantiles, so that one hot cell in one impact does not leave the rest of the film dark.
-    return bounds(np.concatenate(boxes)), float(np.quantile(peaks, 0.95) or max(peaks) or 1.0)
+        del boxes[-1], levels[-1]
+    least, lows, highs, most = np.transpose(levels)
+    # Quantiles, so that one hot cell in one impact does not leave the rest of a film dark.
+    low, high = np.quantile(lows, 0.05) if least.min() < 0 else least.min(), np.quantile(highs, 0.95)
+    if len(levels) == 1 or high <= low:
+        low, high = least.min(), most.max()
+    return bounds(np.concatenate(boxes)), (float(low), float(high))
 
 
 def _view(reach: Floats, surfaces: Sequence[Surface], is_bar: bool) -> tuple[Floats, tuple[int, int]]:
@@ -136,7 +161,7 @@ def _view(reach: Floats, surfaces: Sequence[Surface], is_bar: bool) -> tuple[Flo
 
 
 def _axes_and_colour_bar(
-    view: Floats, size: tuple[int, int], stress_scale: ScalarMappable, is_bar: bool
+    view: Floats, size: tuple[int, int], scale: ScalarMappable, label: str, is_bar: bool, is_clipped: bool
 ) -> Image.Image:
     width, height = _LEFT + size[0] + _RIGHT, _BOTTOM + size[1] + _TOP
     with rc_context(PLAIN_TEXT):
@@ -146,7 +171,8 @@ def _axes_and_colour_bar(
         axes.set(xlim=view[:, 0], ylim=view[:, 1], frame_on=False)
         axes.yaxis.set_visible(not is_bar)
         strip = figure.add_axes(((_LEFT + size[0] + 14) / width, bottom, 14 / width, tall))
-        colour_bar = figure.colorbar(stress_scale, strip, extend="max", label="von Mises stress")
+        ends = "neither" if not is_clipped else "both" if np.min(scale.get_clim()) < 0 else "max"
+        colour_bar = figure.colorbar(scale, strip, extend=ends, label=label)
         colour_bar.ax.ticklabel_format(scilimits=(-2, 4))
         canvas = FigureCanvasAgg(figure)
         canvas.draw()

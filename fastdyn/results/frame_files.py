@@ -70,26 +70,32 @@ class FrameWriter:
         return ElementTree.tostring(root, xml_declaration=True)
 
 
+def _pieces(path: Path) -> list[Path]:
+    if path.suffix != ".pvtu":
+        return [path]
+    try:
+        return [path.parent / piece.attrib["Source"] for piece in ElementTree.parse(path).iter("Piece")]
+    except (OSError, KeyError, ElementTree.ParseError) as error:
+        raise InputError(f"{path}: cannot read the list of pieces ({error}). Run the case again.") from error
+
+
 def is_axisymmetric(path: Path) -> bool:
     try:
-        piece = (
-            next(ElementTree.parse(path).iter("Piece")).attrib["Source"]
-            if path.suffix == ".pvtu"
-            else path.name
-        )
-        return bool(vtk.read_arrays(path.parent / piece, "axisymmetric"))
+        return bool(vtk.read_arrays(_pieces(path)[0], "axisymmetric"))
     except InputError:
         return False
+
+
+def field_names(path: Path) -> tuple[list[str], list[str]]:
+    """Those on the nodes, and those on the cells."""
+    return vtk.field_names(_pieces(path)[0])
 
 
 def read_frame_arrays(path: Path, *names: str) -> list[NDArray[Any]]:
     """Like `vtk.read_arrays`, with the pieces of a .pvtu file put back in the user's order."""
     if path.suffix != ".pvtu":
         return vtk.read_arrays(path, *names)
-    try:
-        pieces = [path.parent / piece.attrib["Source"] for piece in ElementTree.parse(path).iter("Piece")]
-    except (OSError, KeyError, ElementTree.ParseError) as error:
-        raise InputError(f"{path}: cannot read the list of pieces ({error}). Run the case again.") from error
+    pieces, on_nodes = _pieces(path), field_names(path)[0]
     nodes, cells, counts = zip(
         *(vtk.read_arrays(piece, "node_number", "cell_number", "node_count") for piece in pieces), strict=True
     )
@@ -108,9 +114,9 @@ def read_frame_arrays(path: Path, *names: str) -> list[NDArray[Any]]:
             table = corners()
             return table[table >= 0] if name == "connectivity" else np.cumsum((table >= 0).sum(axis=1))
         values = np.concatenate([vtk.read_arrays(piece, name)[0] for piece in pieces])
-        if name not in {"Points", "displacement", "velocity", "contact_force", *_NODAL}:
+        if name not in ("Points", *on_nodes):
             return values[cell_order]
-        whole = np.zeros((counts[0][0], 3))
+        whole = np.zeros((counts[0][0], *values.shape[1:]))
         whole[np.concatenate(nodes)] = values
         return whole
 

@@ -1,9 +1,10 @@
 """VTK's XML files: unstructured grids with raw appended data (.vtu), and their time series (.pvd)."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
 import numpy as np
@@ -108,20 +109,40 @@ def _declare(
     return element
 
 
+def _head(file: BinaryIO) -> tuple[ElementTree.Element, int]:
+    start = file.read(1 << 16)
+    size = start.index(_DATA_START)
+    return ElementTree.fromstring(start[:size] + b"</VTKFile>"), size
+
+
+def field_names(path: Path) -> tuple[list[str], list[str]]:
+    """Those on the nodes and those on the cells, in a file that `Grid.write` made."""
+    with _reading(path) as file:
+        root = _head(file)[0]
+    on_nodes, on_cells = (
+        [each.attrib["Name"] for each in root.iterfind(f".//{tag}/*")] for tag in ("PointData", "CellData")
+    )
+    return on_nodes, on_cells
+
+
 def read_arrays(path: Path, *names: str) -> list[NDArray[Any]]:
     """Read the named arrays, and nothing else, from a file that `Grid.write` made."""
+    with _reading(path) as file:
+        root, head_size = _head(file)
+        declared = {element.get("Name"): element.attrib for element in root.iter("DataArray")}
+        arrays = []
+        for entry in (declared[name] for name in names):
+            shape = [int(entry[key]) for key in ("NumberOfTuples", "NumberOfComponents") if key in entry]
+            file.seek(head_size + len(_DATA_START) + int(entry["offset"]) + _SIZE_BYTES)
+            arrays.append(np.fromfile(file, _DTYPES[entry["type"]], int(np.prod(shape))).reshape(shape))
+        return arrays
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[BinaryIO]:
     try:
         with path.open("rb") as file:
-            start = file.read(1 << 16)
-            head_size = start.index(_DATA_START)
-            root = ElementTree.fromstring(start[:head_size] + b"</VTKFile>")
-            declared = {element.get("Name"): element.attrib for element in root.iter("DataArray")}
-            arrays = []
-            for entry in (declared[name] for name in names):
-                shape = [int(entry[key]) for key in ("NumberOfTuples", "NumberOfComponents") if key in entry]
-                file.seek(head_size + len(_DATA_START) + int(entry["offset"]) + _SIZE_BYTES)
-                arrays.append(np.fromfile(file, _DTYPES[entry["type"]], int(np.prod(shape))).reshape(shape))
-            return arrays
+            yield file
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Restore the file, or run the case again.") from error
     except (ValueError, KeyError, ElementTree.ParseError) as error:

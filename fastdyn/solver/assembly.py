@@ -42,14 +42,19 @@ class Assembly:
             element if isinstance(self.first_cell, slice) else int(self.first_cell[element])
         )
 
-    def name_cell(self, cell: int) -> str:
+    def name_cell(self, cell: int, now: tuple[float, float] | None = None) -> str:
         number = cell if self.scene.cell_numbers is None else self.scene.cell_numbers[cell]
         body = int(np.searchsorted(self.scene.first_cell, number, side="right")) - 1
         nodes = self.scene.cells[cell]
         centre = self.scene.points[nodes[nodes >= 0], : self.scene.dimension].mean(axis=0)
+        moved = (
+            ""
+            if now is None
+            else f", and is now at {', '.join(f'{x:.6g}' for x in now[: self.scene.dimension])}"
+        )
         return (
             f"element {number - self.scene.first_cell[body]} of body {self.scene.body_names[body]!r} "
-            f"(counted from 0; it starts at {', '.join(f'{x:.6g}' for x in centre)})"
+            f"(counted from 0; it starts at {', '.join(f'{x:.6g}' for x in centre)}{moved})"
         )
 
 
@@ -74,7 +79,9 @@ def assemble(case: Case) -> Assembly:
             nodes = scene.first_node[index] + body.region.boundary_nodes
             on_axis.append(nodes[scene.points[nodes, 0] <= ON_AXIS * scene.points[nodes, 0].max()])
             scene.points[on_axis[-1], 0] = 0.0
-    sections = [case.materials[name].section(case.analysis, thickness) for name, thickness, _ in index_of]
+    sections = [
+        case.materials[name].damped_section(case.analysis, thickness) for name, thickness, _ in index_of
+    ]
 
     is_full = [full for _, _, full in index_of]
 

@@ -1,8 +1,8 @@
 """The part of the cells' pressures that alternates like a checkerboard.
 
-Round a node with four quadrilaterals it exerts no force, so the motion does not settle it. In a material that is nearly
-incompressible it grows large beside a clamped corner. Frames leave it out. The filter does not change a pressure that
-is a sum of one function along each family of mesh lines, such as a plane wave's or a bent beam's.
+Round a node with four quadrilaterals it exerts no force, so the motion does not settle it. In a material that flows or
+is nearly incompressible it grows large beside a clamped corner. Frames leave it out. The filter does not change a
+pressure that is a sum of one function along each family of mesh lines, such as a plane wave's or a bent beam's.
 """
 
 from collections.abc import Callable
@@ -19,9 +19,8 @@ _STIFF_IN_VOLUME = 18.0  # shear moduli: a Poisson ratio of 0.44 in plane strain
 
 
 def is_nearly_incompressible(section: Section, analysis: str) -> bool:
-    return (
-        analysis != "plane_stress"
-        and section.density * section.wave_bound > _STIFF_IN_VOLUME * section.shear_modulus
+    return analysis != "plane_stress" and (
+        section.law.flows or section.density * section.wave_bound > _STIFF_IN_VOLUME * section.shear_modulus
     )
 
 

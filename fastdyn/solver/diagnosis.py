@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
 
 from fastdyn.kernels.stepping import loop
 from fastdyn.kernels.stepping.clock import CONSTANT_STEP, Clock
@@ -10,30 +13,56 @@ from fastdyn.model import Case
 from fastdyn.parallel.team import Team
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.conditions import TOUCHES_PER_NODE
-from fastdyn.solver.fields import most_folded_cell, worst_cell
+from fastdyn.solver.fields import NOT_FINITE, most_folded_cell, present_corners, thinnest_cell, worst_cell
 from fastdyn.solver.layout import Layout
+from fastdyn.solver.result import Floats
 
 LINEAR_GRADIENT_LIMIT = 0.15  # a rotation of 6 degrees, which small-strain theory takes for 0.5 % of strain
 RESIDUAL_LIMIT = 0.1  # of the energy scale
 UNCONVERGED_SHARE = 0.01
 CONTACT_ERROR_LIMIT = 0.05
+PLASTIC_ERROR_LIMIT = 0.01  # of the energy scale
+_UNCRUSH = "Mesh that place with cells that start long along the squeeze, round off the tool, or end sooner."
 
 
 def _worst(
     find: Callable[[Layout], tuple[float, int]], assembly: Assembly, layout: Layout, team: Team
-) -> str:
+) -> tuple[float, str]:
     own = []
     if len(layout.cell_slot):
-        ratio, worst = find(layout)
-        own = [(ratio, assembly.name_cell(worst))]
-    return min(found for each in team.from_all(own) for found in each)[1]
+        measure, worst = find(layout)
+        now = present_corners(assembly, layout, slice(worst, worst + 1))[0]
+        now = now[assembly.scene.cells[worst] >= 0].mean()
+        own = [(measure, assembly.name_cell(worst, (now.real, now.imag)))]
+    return min(found for each in team.from_all(own) for found in each)
 
 
 def fold(assembly: Assembly, layout: Layout, time: float, team: Team) -> str:
     return (
-        f"{_worst(most_folded_cell, assembly, layout, team)} has folded at a corner by time {time:.9g}, so the "
+        f"{_worst(most_folded_cell, assembly, layout, team)[1]} has folded at a corner by time {time:.9g}, so the "
         "stresses round it are not to be trusted. Round off or mesh again where the strain is so large."
     )
+
+
+def slowed(case: Case, assembly: Assembly, layout: Layout, clock: Clock, team: Team) -> str:
+    cell = _worst(partial(thinnest_cell, assembly), assembly, layout, team)[1]
+    steps = (case.time.end - clock.time) * math.sqrt(clock.stiffening) / clock.nominal_step
+    return (
+        f"at time {clock.time:.9g} the stable step is {math.sqrt(clock.stiffening):.0f} times shorter than at rest, "
+        f"and the run needs {max(steps, 0):.2g} more like it. The most crushed is {cell}. {_UNCRUSH} The run "
+        f"ends if the step falls {math.sqrt(loop.CRUSHING):,.0f} times."
+    )
+
+
+def past_the_table(assembly: Assembly, plastic_strain: Floats, team: Team) -> Iterator[str]:
+    ends = np.array([section.last_plastic_strain for section in assembly.sections])[assembly.cell_section]
+    over = [int((plastic_strain - ends).argmax())] if (plastic_strain > ends).any() else []
+    own = [(float(plastic_strain[cell]), float(ends[cell]), assembly.name_cell(cell)) for cell in over]
+    for strain, end, cell in sorted(found for each in team.from_all(own) for found in each)[-1:]:
+        yield (
+            f"the plastic strain reached {strain:.3g} in {cell}, and its table of flow_stress ends at {end:g}. Past "
+            "that the metal did not harden. Add a row if it should."
+        )
 
 
 def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: Clock, team: Team) -> str:
@@ -43,7 +72,15 @@ def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: 
             f"{when} the boundary nodes are inside more than {TOUCHES_PER_NODE} obstacles each. "
             "Remove obstacles that coincide."
         )
-    cell = _worst(worst_cell, assembly, layout, team)
+    find = worst_cell if status == loop.INVERTED else partial(thinnest_cell, assembly)
+    measure, cell = _worst(find, assembly, layout, team)
+    functions = [name for name, material in case.materials.items() if material.function_digest()]
+    if status == loop.INVERTED and measure == NOT_FINITE and functions:
+        return (
+            f"{cell} got a stress of NaN {when}, though its shape is sound. The function of the material "
+            f"{' or '.join(map(repr, functions))} must be defined at every state that the run reaches. A changed "
+            "case starts again with --overwrite."
+        )
     what = "turned inside out" if status == loop.INVERTED else "was crushed to nothing"
     if clock.rule == CONSTANT_STEP and clock.most_stiffening > 1.0:
         remedy = 'The stability limit falls as a body deforms: use step = "cfl", or a smaller step.'
@@ -51,6 +88,8 @@ def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: 
         remedy = (
             "The speed or the load may be too high for the material: check the units, or lower time.courant."
         )
+    if status == loop.CRUSHED:
+        remedy = f"The step has collapsed. {_UNCRUSH} {remedy}"
     if any(
         material.model in ("linear_elastic", "saint_venant_kirchhoff", "viscoelastic")
         for material in case.materials.values()
@@ -82,7 +121,12 @@ def doubts(system: System, worst_residual: float) -> Iterator[str]:
             "a linear_elastic material rotates or strains too far for small-strain theory: its displacement "
             f'gradient reached {gradient:.2g}. Use "saint_venant_kirchhoff" or "neo_hookean".'
         )
-    if worst_residual > RESIDUAL_LIMIT * ledger.energy_scale > 0.0:
+    if abs(ledger.plastic_error) > PLASTIC_ERROR_LIMIT * ledger.energy_scale > 0.0:
+        yield (
+            f"integrating the plastic flow left {abs(ledger.plastic_error) / ledger.energy_scale:.1%} of the energy "
+            "in the residual. The energy step does not turn that into motion. Lower time.courant to cut it."
+        )
+    elif worst_residual > RESIDUAL_LIMIT * ledger.energy_scale > 0.0:
         yield (
             f"the energy residual reached {worst_residual / ledger.energy_scale:.0%} of the energy, so the "
             'result is drifting. Use step = "energy", or a smaller step.'

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastdyn.jit.lanes import WIDTH
 from fastdyn.kernels.elements.blocks import (
@@ -23,6 +24,8 @@ from fastdyn.solver.layout import Layout
 from fastdyn.solver.result import Floats
 from fastdyn.solver.slots import from_slots
 
+NOT_FINITE = 1e-300
+
 
 def _fields_by_slot(layout: Layout, wanted: int = FIELDS, rows: int = FIELD_ROWS) -> Floats:
     elements = layout.solid.elements
@@ -34,13 +37,34 @@ def _fields_by_slot(layout: Layout, wanted: int = FIELDS, rows: int = FIELD_ROWS
 
 
 def worst_cell(layout: Layout) -> tuple[float, int]:
-    """The least volume ratio and its cell. A stress that is not finite counts as inverted."""
+    """The least volume ratio and its cell. It is NOT_FINITE for a cell of sound shape whose stress is not finite."""
     fields = _fields_by_slot(layout)
     ratio = np.where(
-        np.isfinite(fields[STRESS_XX]), fields[VOLUME_RATIO], np.minimum(fields[VOLUME_RATIO], 0)
+        np.isfinite(fields[STRESS_XX]), fields[VOLUME_RATIO], np.minimum(fields[VOLUME_RATIO], NOT_FINITE)
     )
     ratio = np.nan_to_num(ratio[layout.cell_slot], nan=-np.inf)
     return float(ratio.min()), int(ratio.argmin())
+
+
+def present_corners(assembly: Assembly, layout: Layout, cells: slice = slice(None)) -> NDArray[np.complex128]:
+    """Four for each cell, with the last repeated as need be."""
+    nodes, corners = layout.solid.nodes, assembly.scene.cells[cells].copy()
+    for corner in (2, 3):
+        np.copyto(corners[:, corner], corners[:, corner - 1], where=corners[:, corner] < 0)
+    return (nodes.position + nodes.displacement[nodes.source]).view(np.complex128)[
+        layout.node_slot[corners], 0
+    ]
+
+
+def thinnest_cell(assembly: Assembly, layout: Layout) -> tuple[float, int]:
+    """The least time in which a wave at rest crosses a cell as it is now, and that cell."""
+    x = present_corners(assembly, layout)
+    width = abs(np.roll(x, 1, axis=1) - x).max(axis=1)
+    if assembly.scene.dimension == 2:
+        width = ((x[:, 2] - x[:, 0]).conj() * (x[:, 3] - x[:, 1])).imag / width
+        width[assembly.scene.cells[:, 3] >= 0] /= 2
+    crossing = width / np.sqrt([section.wave_bound for section in assembly.sections])[assembly.cell_section]
+    return float(crossing.min()), int(crossing.argmin())
 
 
 def most_folded_cell(layout: Layout) -> tuple[float, int]:

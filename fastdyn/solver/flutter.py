@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fastdyn.kernels.materials.interface import Section
 from fastdyn.model import Case, Load
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.outline import are_among, boundary_segments
@@ -40,12 +41,16 @@ def _free_step(case: Case, assembly: Assembly, index: int, loads: list[Load]) ->
     return float(abs(steps).max())
 
 
+def _is_damped(section: Section) -> bool:
+    return bool(section.law.state or section.damping.mass or section.damping.stiffness)
+
+
 def flutter_doubts(case: Case, assembly: Assembly) -> Iterator[str]:
     pressures, scene = [load for load in case.loads if load.pressure and case.dimension == 2], assembly.scene
     for index in sorted({case.body_index(load.body) for load in pressures}):
         used = np.unique(assembly.cell_section[scene.first_cell[index] : scene.first_cell[index + 1]])
         sections, body = [assembly.sections[each] for each in used], case.bodies[index]
-        if all(each.law.small_strain for each in sections) or all(each.law.state for each in sections):
+        if all(each.law.small_strain for each in sections) or all(_is_damped(each) for each in sections):
             continue
         impedance = min((each.density * each.shear_modulus) ** 0.5 / each.thickness for each in sections)
         step = _free_step(
@@ -56,5 +61,5 @@ def flutter_doubts(case: Case, assembly: Assembly) -> Iterator[str]:
             yield (
                 f"a pressure on {body.name!r} ends at a node that is free to move. Over a run this long it can feed a "
                 "vibration of the undamped body, and the kinetic energy then grows without end. If it does, carry "
-                "the pressure on to a support, or use a traction or a viscoelastic material."
+                "the pressure on to a support, or use a traction, or give the material damping."
             )

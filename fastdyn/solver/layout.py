@@ -12,6 +12,7 @@ from fastdyn.jit.tasks import address_of
 from fastdyn.jit.threads import Crew
 from fastdyn.kernels.elements.blocks import FIELD_ROWS, Block, Elements, Preparation
 from fastdyn.kernels.elements.geometry import store_modes
+from fastdyn.kernels.elements.interface import cell_state_size
 from fastdyn.kernels.elements.numbering import connect, curve_keys, visit_patches
 from fastdyn.kernels.elements.tasks import element_with, force_task, preparation_task
 from fastdyn.kernels.materials.interface import Section
@@ -24,6 +25,7 @@ from fastdyn.kernels.storage.step import Step
 from fastdyn.kernels.storage.sums import FreeMotion, Sums, sums_for
 from fastdyn.parallel.spans import border_spans, cut_runs, offsets, padded, spread_out
 from fastdyn.solver.assembly import Assembly
+from fastdyn.solver.damping import nodal_drag
 from fastdyn.solver.result import Indices
 from fastdyn.solver.slots import to_slots
 
@@ -105,7 +107,7 @@ def _describe_blocks(assembly: Assembly, order: Ints, first_of_block: Ints) -> T
         )
         blocks.geometry_size[alike], blocks.state_size[alike] = (
             element.geometry_size,
-            element.points * law.state_size + element.bending_modes * law.bending_state_size,
+            cell_state_size(element, law),
         )
         own = sections[section]
         blocks.points[alike], blocks.fibre_share[alike] = (
@@ -113,6 +115,7 @@ def _describe_blocks(assembly: Assembly, order: Ints, first_of_block: Ints) -> T
             own.fibre_modulus / (own.wave_bound * own.density),
         )
         blocks.fibre_modulus[alike], blocks.cross_modulus[alike] = own.fibre_modulus, own.cross_modulus
+        blocks.dashpots[alike] = own.damping.dashpots.address if own.damping.dashpots else 0
     blocks.geometry_at = offsets(slots * blocks.geometry_size)[:-1]
     blocks.state_at = offsets(slots * blocks.state_size)[:-1]
     return blocks
@@ -175,7 +178,9 @@ def _patches(spans: Table[Span], count: int, first_surface_span: int, masters: N
 
 def _nodes(assembly: Assembly, node_slot: Indices, size: int, copies: int) -> Nodes:
     mass = to_slots(assembly.mass, node_slot, aligned_zeros(size))
+    drag = nodal_drag(assembly)
     return Nodes(
+        drag=to_slots(drag, node_slot, aligned_zeros(size)) if len(drag) else drag,
         position=to_slots(assembly.scene.points, node_slot, aligned_zeros((size, 2))),
         mass=mass,
         inverse_mass=np.divide(1.0, mass, out=aligned_zeros(size), where=mass > 0),

@@ -60,7 +60,7 @@ def shown_state(layout: Layout) -> dict[str, Floats]:
     for section, slot, state in _blocks_with_state(layout) if shown else ():
         for index, variable in enumerate(layout.sections[section].law.state):
             if variable.shown:
-                by_slot[variable.name][slot : slot + len(state) * WIDTH] = (
-                    state[:, :, index].mean(axis=1).ravel()
-                )
+                by_slot[variable.name][slot : slot + len(state) * WIDTH] = state[:, :, index].mean(
+                    axis=1
+                ).ravel() + layout.sections[section].offsets.get(variable.name, 0.0)
     return {name: values.take(layout.cell_slot) for name, values in by_slot.items()}

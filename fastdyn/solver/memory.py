@@ -30,8 +30,10 @@ def memory_needed(case: Case) -> int:
 def _internal_variables(case: Case, body: Body) -> int:
     """At most, for four points in each cell."""
     names = [body.material] if isinstance(body.material, str) else body.material.values()
-    laws = [case.materials[name].section(case.analysis, body.thickness).law for name in names]
-    return max(4 * law.state_size + law.bending_state_size for law in laws) * len(body.region.cells)
+    laws = [case.materials[name].damped_section(case.analysis, body.thickness).law for name in names]
+    return max(
+        4 * (law.state_size + law.viscosity.state_size) + law.bending_state_size for law in laws
+    ) * len(body.region.cells)
 
 
 def check_fits(case: Case, ranks_here: int = 1) -> None:

@@ -38,6 +38,9 @@ def mesh_doubts(case: Case, assembly: Assembly) -> Iterator[str]:
                 f"one at x = {x:.6g}, y = {y:.6g} in its mesh. The body can open there. Unless that is a "
                 "crack or an interface, merge them in the mesher (in Gmsh: Coherence Mesh)."
             )
+    fully = [section for section, is_full in zip(assembly.sections, assembly.is_full, strict=True) if is_full]
+    if case.analysis in ("plane_strain", "axisymmetric") and any(section.law.flows for section in fully):
+        yield 'integration = "full" locks plastic flow, so the metal will be far too stiff. Remove that key.'
     yield from _tiny_cells(assembly)
 
 

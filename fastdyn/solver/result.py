@@ -40,6 +40,12 @@ class Frame:
     obstacle_displacement: Floats  # (obstacles, 2)
     optional_fields: dict[str, Floats] = field(default_factory=dict)
 
+    def __getattr__(self, name: str) -> Floats:
+        """An optional field, such as `frame.plastic_strain`."""
+        if name not in vars(self).get("optional_fields", ()):
+            raise AttributeError(f"this frame has no field {name!r}")
+        return self.optional_fields[name]
+
 
 @dataclass(frozen=True)
 class Result:

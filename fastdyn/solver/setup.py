@@ -27,7 +27,8 @@ from fastdyn.model import Case
 from fastdyn.solver import columns
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.conditions import AmplitudeList, constraints_of, in_plane, loads_of, probed_nodes
-from fastdyn.solver.fields import worst_cell
+from fastdyn.solver.damping import frequency_squared_for, stable_step_of
+from fastdyn.solver.fields import NOT_FINITE, worst_cell
 from fastdyn.solver.initial_state import set_initial_state
 from fastdyn.solver.layout import Layout
 from fastdyn.solver.mass_scaling import slow_down_to
@@ -58,11 +59,9 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
     frequency_squared = highest_frequency_squared(layout, assembly)
     true_mass = assembly.mass.sum()
     if case.time.minimum_step is not None:
-        wanted = (2.0 * case.time.courant / case.time.minimum_step) ** 2
+        wanted = frequency_squared_for(case.time.minimum_step / case.time.courant, assembly.sections)
         frequency_squared = slow_down_to(wanted, frequency_squared, assembly, layout)
-    blocks = solid.elements.blocks
-    blocks.frequency_share = np.minimum(1.0, blocks.frequency_share / frequency_squared)
-    stable_step = 2.0 / math.sqrt(frequency_squared)
+    stable_step = stable_step_of(solid.elements.blocks, assembly.sections, frequency_squared)
 
     loads = loads_of(case, assembly, layout, amplitudes)
     nodes.gravity_x, nodes.gravity_y = in_plane(case.gravity)
@@ -71,8 +70,13 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
     compute_forces(solid, ENERGY)
     extremes, totals = solid.sums.extremes, solid.sums.totals
     if extremes.smallest_volume_ratio.min() <= 0.0:
-        cell = assembly.name_cell(worst_cell(layout)[1])
-        raise InputError(f"the initial displacement turns {cell} inside out. Make it smaller.")
+        rank, cell = worst_cell(layout)
+        what = (
+            f"turns {assembly.name_cell(cell)} inside out"
+            if rank != NOT_FINITE
+            else f"gives {assembly.name_cell(cell)} a stress of NaN"
+        )
+        raise InputError(f"the initial displacement {what}. Make it smaller.")
 
     stiffening = float(extremes.stiffening.max())
     dead_work = totals.gravity_work.sum()
@@ -89,6 +93,7 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
         pairs=pairs_of(case, assembly, layout, boundary.outline, limits, factors, press_fit),
         ledger=Ledger(
             correction=0.25 if case.time.energy == "corrected" else 0.0,
+            has_drag=nodes.drag.size > 0,
             extremes=Extremes.one(),
             totals=Totals.one(),
             strain_energy=totals.strain_energy[: solid.patches.count].sum(),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastdyn.errors import RunError
+from fastdyn.errors import RunError, warn
 from fastdyn.kernels.stepping import loop
 from fastdyn.kernels.stepping.clock import next_due, reached
 from fastdyn.model import Case
@@ -107,6 +107,9 @@ class Simulation:
                 compile_tasks(system.pairs)
                 start += time.perf_counter() - paused
         oversight.tell_conflicts()
+        if status == loop.SLOWED:
+            system.clock.stiffening_to_tell, status = 100.0 * system.clock.stiffening, loop.PAUSED
+            oversight.say(diagnosis.slowed(self.case, self.assembly, self.layout, system.clock, self.team))
         if status == loop.FOLDED:
             system.ledger.has_folded, status = 1, loop.PAUSED
             oversight.say(diagnosis.fold(self.assembly, self.layout, self.time, self.team))
@@ -149,6 +152,9 @@ class Simulation:
                 limits.obstacle_totals.travel * [limits.obstacles.velocity_x, limits.obstacles.velocity_y]
             ).T
             optional = shown_state(self.layout)
+            if self.has_reached(end) and "plastic_strain" in optional:
+                for doubt in diagnosis.past_the_table(self.assembly, optional["plastic_strain"], self.team):
+                    warn(doubt)
             at_points = point_fields(self.layout) if output.configurational_forces else None
             internal = None if at_points is None else internal_forces(self.layout)
 
@@ -193,6 +199,8 @@ class Simulation:
                 "force_evaluations": control.trials,
                 "largest_relative_residual": control.worst_residual,
             }
+            if any(section.law.flows for section in self.assembly.sections):
+                statistics["plastic_integration_error"] = self.system.ledger.plastic_error
         if (pairs := self.system.pairs).watch_task:
             statistics |= {
                 "contact_solves": pairs.solves,

@@ -20,10 +20,10 @@ State = dict[str, NDArray[Any]]
 
 _NUMBERS = {
     "clock": "nominal_step time remainder steps stiffening most_stiffening allowed_step window_ceiling "
-    "smallest_step largest_step",
+    "smallest_step largest_step stiffening_to_tell",
     "ledger": "strain_energy dead_work gravity_work first_dead_work driving_work driving_remainder "
     "contact_work contact_remainder supplied supplied_remainder first_balance energy_scale linear_gradient "
-    "dissipation dissipation_remainder",
+    "dissipation dissipation_remainder plastic_error",
     "control": "closed_by_step closed_by_scaling left_open trials worst_residual change trend",
     "history": "next_time last_time",
     "limits": "impacts deepest",
@@ -129,7 +129,8 @@ def restore(simulation: Simulation, state: State) -> None:
     for _, places in state_places(layout):
         solid.elements.state[0, places], unread = np.split(unread, [len(places)])
     for key, (owner, name) in _places(simulation).items():
-        setattr(owner, name, state[key].item())
+        if key in state:  # an older release had fewer
+            setattr(owner, name, state[key].item())
 
     limits.node_impulse[layout.on_surface(state["surface_nodes"])] = state["contact_impulse"]
     limits.closed[:] = 0

@@ -67,6 +67,9 @@ class MaterialPoint:
         """The point of a material that a case can use."""
         if not isinstance(material, LinearElastic | SaintVenantKirchhoff | Viscoelastic):
             raise problem('a material point is linear. Use "viscoelastic" or "linear_elastic".', "model")
+        for key in ("damping", "bulk_viscosity"):
+            if any(dict(getattr(material, key)).values()):
+                raise problem("a material point has no mass and no cell to damp. Remove this.", key)
         material.check_in_plane("a material point")
         return cls(
             isotropic_compliance(material.young, material.poisson or 0.0),

@@ -3,6 +3,7 @@
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.lanes import (
     WIDTH,
+    Lanes,
     consecutive,
     first_lane,
     gather_xy,
@@ -16,7 +17,7 @@ from fastdyn.jit.lanes import (
 )
 from fastdyn.jit.structs import Floats1, Floats3, Shorts1
 from fastdyn.kernels.elements.interface import Element, Kinematics, Several
-from fastdyn.kernels.materials.interface import Response
+from fastdyn.kernels.materials.interface import Law, Response
 from fastdyn.kernels.materials.tensors import Tensor
 
 
@@ -54,6 +55,11 @@ def _scatter(force: Floats3, first: int, corners: Shorts1, at: int, resultants: 
         scatter_xy(force, first, corners, at + WIDTH, on_ends, spread(0.0))
 
 
+@inlined
+def _size(law: Law, geometry: Floats1, at: int, modes: Several) -> Lanes:
+    return load(geometry, at) if law.small_strain else load(geometry, at) + modes[0]
+
+
 BAR = Element(
     corners=2,
     geometry_size=2,
@@ -62,4 +68,5 @@ BAR = Element(
     gradient=_gradient,
     add_stress=_add_stress,
     scatter=_scatter,
+    size=_size,
 )

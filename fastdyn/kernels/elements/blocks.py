@@ -28,6 +28,12 @@ class Block(Record):
     fibre_modulus: float
     cross_modulus: float
     fibre_share: float  # the fibre modulus over the stiffest at rest
+    dashpots: int  # the address of its viscosity's struct
+
+    # Rayleigh's coefficients and the damping ratio at rest, with the damped mesh's highest frequency as 1
+    mass_damping: float
+    stiffness_damping: float
+    damping_ratio: float
 
     first_cell: int
     cell_count: int

@@ -8,9 +8,9 @@ from fastdyn.jit.compiling import inlined
 from fastdyn.jit.lanes import (
     WIDTH,
     Lanes,
+    align_the_stack,
     all_below,
     larger,
-    largest,
     load,
     prefetch,
     smaller,
@@ -19,12 +19,13 @@ from fastdyn.jit.lanes import (
     total,
     where_positive,
 )
-from fastdyn.jit.structs import Floats1, local_copy, struct_at
+from fastdyn.jit.structs import Floats1, Floats2, local_copy, struct_at
 from fastdyn.kernels.elements.blocks import Block, Elements
-from fastdyn.kernels.elements.interface import Element, Several
+from fastdyn.kernels.elements.interface import Element, Several, cell_state_size
 from fastdyn.kernels.elements.recording import Cauchy, add_cauchy, record_cell, record_point
-from fastdyn.kernels.materials.interface import Law, Point
-from fastdyn.kernels.materials.tensors import dilation, distortion
+from fastdyn.kernels.elements.reporting import Running, report
+from fastdyn.kernels.materials.interface import Answer, Law, Point, shifted
+from fastdyn.kernels.materials.tensors import Tensor, dilation, distortion
 from fastdyn.kernels.storage.nodes import Nodes
 from fastdyn.kernels.storage.step import AT_POINTS, ENERGY, FIELDS, RIGID_MOTION, WHOLE_STEP
 
@@ -44,10 +45,15 @@ class _Sweep(NamedTuple):
     wanted: int
     geometry: Floats1
     geometry_at: int
-    state_at: int
+    state: Floats2
+    source: int
+    target: int
     slot_at: int
     fibre_modulus: float
     cross_modulus: float
+    dashpots: int
+    step: float
+    per_step: float
 
 
 class _Cell(NamedTuple):
@@ -56,60 +62,69 @@ class _Cell(NamedTuple):
     resultants: Several
     cauchy: Cauchy
     least_dilation: Lanes
-
-
-class _Running(NamedTuple):
-    """Sums over the block."""
-
-    energy: Lanes
-    dissipation: Lanes
-    most_distortion: Lanes
-    most_dilation: Lanes
-    least_hoop: Lanes
-    most_hoop: Lanes
+    bending: Lanes  # the stiffening of those modes
 
 
 @inlined
-def _point(sweep: _Sweep, group: int, index: int, hoop: Lanes) -> Point:
-    """The bending modes' state follows that of the last point."""
-    state, nodes, wanted = sweep.elements.state, sweep.elements.nodes, sweep.wanted
-    size = (
-        sweep.element.points * sweep.law.state_size
-        + sweep.element.bending_modes * sweep.law.bending_state_size
-    )
-    at = sweep.state_at + (group * size + index * sweep.law.state_size) * WIDTH
+def _point(sweep: _Sweep, group: int, index: int, hoop: Lanes, size: Lanes, bends: Several) -> Point:
+    wanted, element = sweep.wanted, sweep.element
+    at = (group * cell_state_size(element, sweep.law) + index * sweep.law.state_size) * WIDTH
     advances = wanted & (FIELDS | AT_POINTS) == 0
     return Point(
         law=sweep.law,
         hoop=hoop,
-        step=sweep.elements.step.length if advances else 0.0,
+        step=sweep.step,
+        per_step=sweep.per_step,
         advances=advances,
         wants_energy=wanted & ENERGY != 0,
         wants_lateral=wanted & FIELDS != 0,
         fibre_modulus=sweep.fibre_modulus,
         cross_modulus=sweep.cross_modulus,
-        state=state,
-        source=nodes.source * state.shape[1] + at,
-        target=nodes.target * state.shape[1] + at,
+        bending_modes=element.bending_modes,
+        bends=bends,
+        size=size,
+        state=sweep.state,
+        source=sweep.source + at,
+        target=sweep.target + at,
     )
 
 
 @inlined
+def _answer(sweep: _Sweep, index: int, h: Tensor, point: Point) -> Answer:
+    element, law, parameters = sweep.element, sweep.law, sweep.parameters
+    answer = law.complete(law.respond(h, parameters, point), parameters, point)
+    to_viscosity = (
+        cell_state_size(element, law)
+        - (element.points - index) * law.viscosity.state_size
+        - index * law.state_size
+    )
+    return law.viscosity.add(answer, h, sweep.dashpots, shifted(point, to_viscosity))
+
+
+@inlined
 def _add_point(
-    sweep: _Sweep, group: int, index: int, modes: Several, cell: _Cell, running: _Running
-) -> tuple[_Cell, _Running]:
+    sweep: _Sweep, group: int, index: int, modes: Several, cell: _Cell, running: Running
+) -> tuple[_Cell, Running]:
     element, law, wanted, cauchy = sweep.element, sweep.law, sweep.wanted, cell.cauchy
-    energy, dissipation, most_distortion, most_dilation, least_hoop, most_hoop = running
+    energy, dissipation, most_distortion, most_dilation, least_hoop, most_hoop, flow, stiffening, damping = (
+        running
+    )
     geometry_at = sweep.geometry_at + group * element.geometry_size * WIDTH
     h, hoop, volume, kept = element.gradient(sweep.geometry, geometry_at, modes, index)
-    response = law.respond(h, sweep.parameters, _point(sweep, group, index, hoop))
+    size = law.viscosity.size(element, law, sweep.geometry, geometry_at, modes)
+    bent = element.bend(law, sweep.geometry, geometry_at, modes)
+    point = _point(sweep, group, index, hoop, size, bent.strains)
+    answer = _answer(sweep, index, h, point)
+    response = answer.response
     resultants = element.add_stress(cell.resultants, response, kept, index)
 
     change = h.xx if element.corners == 2 else dilation(h)
     if element.is_ring:
         least_hoop, most_hoop = smaller(least_hoop, hoop), larger(most_hoop, hoop)
-    if law.state_size:
+    if law.dissipates:
         dissipation += volume * response.dissipation
+        flow, stiffening = larger(flow, answer.flow), larger(stiffening, answer.stiffening)
+        damping = larger(damping, answer.damping)
     if not law.small_strain:
         most_dilation = larger(most_dilation, change)
         most_distortion = larger(most_distortion, distortion(h))
@@ -123,20 +138,34 @@ def _add_point(
             most_distortion = larger(most_distortion, h.xx * h.xx + h.xy * h.xy + h.yx * h.yx + h.yy * h.yy)
     elif wanted & FIELDS:
         cauchy = add_cauchy(cauchy, element, law, h, change, volume, response)
+    stabilised = element.stabilise(point, bent.kept, answer.one, answer.other, resultants)
+    if element.bending_modes:
+        energy, dissipation = energy + stabilised.energy, dissipation + stabilised.dissipation
     return (
-        _Cell(resultants, cauchy, smaller(cell.least_dilation, change)),
-        _Running(energy, dissipation, most_distortion, most_dilation, least_hoop, most_hoop),
+        _Cell(stabilised.resultants, cauchy, smaller(cell.least_dilation, change), stabilised.stiffening),
+        Running(
+            energy,
+            dissipation,
+            most_distortion,
+            most_dilation,
+            least_hoop,
+            most_hoop,
+            flow,
+            stiffening,
+            damping,
+        ),
     )
 
 
 @inlined
-def _integrate(sweep: _Sweep, group: int, modes: Several, running: _Running) -> tuple[_Cell, _Running]:
+def _integrate(sweep: _Sweep, group: int, modes: Several, running: Running) -> tuple[_Cell, Running]:
     """Written out, so that LLVM shares what the points have in common. Adding to -0 costs nothing."""
     zero = spread(0.0)
     cell = _Cell(
         (-zero, -zero, -zero, -zero, -zero, -zero, -zero),
         Cauchy(zero, zero, zero, zero, zero, zero),
         spread(1e300),
+        zero,
     )
     cell, running = _add_point(sweep, group, 0, modes, cell, running)
     if sweep.element.points == 4:
@@ -176,39 +205,12 @@ def _fetch_nodes(nodes: Nodes, wanted: int, node: int) -> None:
 
 
 @inlined
-def _report(
-    sweep: _Sweep, block: Block, running: _Running, lowest: float, bending: Lanes, corner: Lanes
-) -> None:
-    """Add the block's sums to its patch's. `lowest` is its least volume ratio."""
-    law, sums = sweep.law, sweep.elements.sums
-    extremes, totals = sums.extremes[block.patch], sums.totals[block.patch]
-    extremes.smallest_volume_ratio = min(extremes.smallest_volume_ratio, lowest)
-    extremes.fold = max(extremes.fold, -smallest(corner))
-    if sweep.wanted & ENERGY:
-        totals.strain_energy += total(running.energy)
-        if law.small_strain:
-            extremes.linear_gradient = max(extremes.linear_gradient, largest(running.most_distortion))
-    if law.state_size:
-        totals.dissipation += total(running.dissipation)
-    if not law.small_strain and lowest > 0.0:
-        worst, highest = largest(running.most_distortion), 1.0 + largest(running.most_dilation)
-        factor = 0.0
-        for end in range(2 if sweep.element.is_ring else 1):
-            hoop = 1.0 + (largest(running.most_hoop) if end else smallest(running.least_hoop))
-            for volume_ratio in (lowest, highest):
-                factor = max(factor, law.stiffening(worst, volume_ratio, hoop, sweep.parameters))
-        # Up to 1, the bending modes are within the bound at rest. Nodes on the axis are lighter than their cells.
-        factor += block.fibre_share * max(
-            (1.5 if sweep.element.is_ring else 1.0) * largest(bending) - 1.0, 0.0
-        )
-        extremes.stiffening = max(extremes.stiffening, block.frequency_share * factor)
-
-
-@inlined
 def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wanted: int) -> None:
     """Add a block's forces to its patch or, if FIELDS or AT_POINTS are wanted, record its stresses."""
+    align_the_stack()
     nodes, corners, geometry = elements.nodes, elements.corners, elements.geometry
     parameters = local_copy(struct_at(law.parameters, block.parameters))
+    step = 0.0 if wanted & (FIELDS | AT_POINTS) else elements.step.length
     sweep = _Sweep(
         element,
         law,
@@ -217,10 +219,15 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
         wanted,
         geometry,
         block.geometry_at,
-        block.state_at,
+        elements.state,
+        nodes.source * elements.state.shape[1] + block.state_at,
+        nodes.target * elements.state.shape[1] + block.state_at,
         block.slot_at,
         block.fibre_modulus,
         block.cross_modulus,
+        block.dashpots,
+        step,
+        1.0 / step if step > 0.0 else 0.0,
     )
     displacement, force, first = (
         nodes.displacement,
@@ -235,7 +242,7 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
     )
 
     least_dilation = least_corner = bending = not_finite = zero = spread(0.0)
-    running = _Running(zero, zero, zero, zero, zero, zero)
+    running = Running(zero, zero, zero, zero, zero, zero, zero, zero, zero)
     modes = element.gather(displacement, first, corners, corners_at)
     for group in range(block.groups):
         if fetching:
@@ -254,13 +261,8 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
         )
         may_fold = wanted & (ENERGY | FIELDS) != 0
         if element.bending_modes:
-            point = _point(sweep, group, element.points, zero)
-            resultants, energy, dissipation, stiffening = element.stabilise(
-                parameters, point, geometry, at, modes, resultants
-            )
-            running = _Running(running.energy + energy, running.dissipation + dissipation, *running[2:])
-            bending = larger(bending, stiffening)
-            if not law.small_strain and not all_below(stiffening, _CORNER_SPRUNG):
+            bending = larger(bending, cell.bending)
+            if not law.small_strain and not all_below(cell.bending, _CORNER_SPRUNG):
                 may_fold = True
         if may_fold:
             corner = element.least_corner(geometry, at, modes)
@@ -278,4 +280,5 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
         not_finite += 0.0 * resultants[0]  # a minimum would forget a NaN
         corners_at = next_at
     is_sound = total(not_finite) == 0.0 and smallest(running.least_hoop) > -1.0
-    _report(sweep, block, running, 1.0 + smallest(least_dilation) if is_sound else 0.0, bending, least_corner)
+    lowest = 1.0 + smallest(least_dilation) if is_sound else 0.0
+    report(element, law, parameters, elements.sums, block, wanted, running, lowest, bending, least_corner)

@@ -17,7 +17,7 @@ from fastdyn.jit.lanes import (
 )
 from fastdyn.jit.static import Static
 from fastdyn.jit.structs import Floats1
-from fastdyn.kernels.materials.interface import Point
+from fastdyn.kernels.materials.interface import Bending, Law, Point
 from fastdyn.kernels.materials.tensors import Tensor
 
 Several = tuple[Lanes, ...]
@@ -30,6 +30,11 @@ class Kinematics(NamedTuple):
     hoop: Lanes
     volume: Lanes
     kept: Any  # for `add_stress`
+
+
+class Bent(NamedTuple):
+    strains: Several  # `Point.bends`
+    kept: Any  # for `stabilise`
 
 
 class Stabilised(NamedTuple):
@@ -45,9 +50,13 @@ def _has_no_corner_to_fold(geometry: Floats1, at: int, modes: Several) -> Lanes:
 
 
 @inlined
-def _needs_nothing(
-    parameters: Any, point: Point, geometry: Floats1, at: int, modes: Several, resultants: Several
-) -> Stabilised:
+def _cannot_bend(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
+    zero = spread(0.0)
+    return Bent((zero, zero, zero, zero), zero)
+
+
+@inlined
+def _needs_nothing(point: Point, kept: Any, one: Bending, other: Bending, resultants: Several) -> Stabilised:
     return Stabilised(resultants, spread(0.0), spread(0.0), spread(0.0))
 
 
@@ -58,8 +67,10 @@ class Element(Static):
     gradient(geometry, at, modes, point) -> Kinematics
     add_stress(resultants, response, kept, point) -> resultants, the seven forces conjugate to the modes
     scatter(force, first, corners, at, resultants)
+    size(law, geometry, at, modes) -> the present width where it is narrowest
     least_corner(geometry, at, modes) -> the least area at a corner, over the cell's mean at rest
-    stabilise(parameters, point, geometry, at, modes, resultants) -> Stabilised
+    bend(law, geometry, at, modes) -> Bent
+    stabilise(point, kept, one mode's Bending, the other's, resultants) -> Stabilised
     """
 
     corners: int
@@ -69,15 +80,31 @@ class Element(Static):
     gradient: Callable[..., Kinematics]
     add_stress: Callable[..., Several]
     scatter: Callable[..., None]
+    size: Callable[..., Lanes]
     least_corner: Callable[..., Lanes] = _has_no_corner_to_fold
     bending_modes: int = 0
+    bend: Callable[..., Bent] = _cannot_bend
     stabilise: Callable[..., Stabilised] = _needs_nothing
     is_ring: bool = False  # axisymmetric. Its last mode is the sum of the corners' x
 
 
 @inlined
+def cell_state_size(element: Element, law: Law) -> int:
+    """The law's variables for each point, then for each bending mode, and then its viscosity's for each point."""
+    each = law.state_size + law.viscosity.state_size
+    return element.points * each + element.bending_modes * law.bending_state_size
+
+
+@inlined
 def four(array: Floats1, at: int) -> Several:
     return load(array, at), load(array, at + WIDTH), load(array, at + 2 * WIDTH), load(array, at + 3 * WIDTH)
+
+
+@inlined
+def present_axes(law: Law, rest: Several, modes: Several) -> Several:
+    if law.small_strain:
+        return rest
+    return rest[0] + modes[0], rest[1] + modes[1], rest[2] + modes[2], rest[3] + modes[3]
 
 
 @inlined

@@ -15,6 +15,7 @@ from fastdyn.jit.lanes import WIDTH, Lanes, all_below, larger, load, smaller, sp
 from fastdyn.jit.structs import Floats1
 from fastdyn.kernels.elements import quad
 from fastdyn.kernels.elements.interface import (
+    Bent,
     Element,
     Kinematics,
     Several,
@@ -22,8 +23,9 @@ from fastdyn.kernels.elements.interface import (
     four,
     in_space,
     on_axes,
+    present_axes,
 )
-from fastdyn.kernels.materials.interface import Point, Response, next_mode
+from fastdyn.kernels.materials.interface import Bending, Law, Point, Response
 from fastdyn.kernels.materials.tensors import Tensor
 
 _FREE_LOSS = 0.4  # of a corner's share of the cell's area
@@ -42,6 +44,16 @@ class _Shape(NamedTuple):
     beta: Lanes
     qx: Lanes
     qy: Lanes
+
+
+class _Fibres(NamedTuple):
+    shape: _Shape
+    now: Several  # the present axes
+    per_a: Lanes  # one over their squares
+    per_b: Lanes
+    strain_a: Lanes
+    strain_b: Lanes
+    volume: Lanes
 
 
 @inlined
@@ -128,26 +140,29 @@ def _unfold(shape: _Shape, now: Several, weight: Lanes, resultants: Several) -> 
 
 
 @inlined
-def _bend(
-    parameters: Any,
-    point: Point,
-    shape: _Shape,
-    modes: Several,
-    volume: Lanes,
-    hoop: Several,
-    resultants: Several,
-) -> tuple[Stabilised, Lanes, Lanes]:
-    """`hoop` is the hoop strain's slope across each family of fibres. Also returns the moments conjugate to those."""
-    law, (ax, ay, bx, by), qx, qy = point.law, shape.axes, shape.qx, shape.qy
-    rest_a, rest_b = ax * ax + ay * ay, bx * bx + by * by
-    if not law.small_strain:
-        ax, ay, bx, by = ax + modes[0], ay + modes[1], bx + modes[2], by + modes[3]
+def _fibres(law: Law, shape: _Shape, modes: Several, volume: Lanes) -> _Fibres:
+    ax, ay, bx, by = now = present_axes(law, shape.axes, modes)
     square_a, square_b = ax * ax + ay * ay, bx * bx + by * by
     inverse = 1.0 / (square_a * square_b)
     per_a, per_b = square_b * inverse, square_a * inverse
-    strain_a, strain_b = (qx * ax + qy * ay) * per_a, (qx * bx + qy * by) * per_b
-    one = law.bend(strain_a, hoop[0], parameters, point)
-    other = law.bend(strain_b, hoop[1], parameters, next_mode(point))
+    strain_a, strain_b = (shape.qx * ax + shape.qy * ay) * per_a, (shape.qx * bx + shape.qy * by) * per_b
+    return _Fibres(shape, now, per_a, per_b, strain_a, strain_b, volume)
+
+
+@inlined
+def _bend(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
+    shape, zero = _shape(geometry, at, modes), spread(0.0)
+    fibres = _fibres(law, shape, modes, 0.25 * shape.jacobian)
+    return Bent((fibres.strain_a, zero, fibres.strain_b, zero), fibres)
+
+
+@inlined
+def _stabilise(
+    point: Point, fibres: _Fibres, one: Bending, other: Bending, resultants: Several
+) -> Stabilised:
+    shape, (ax, ay, bx, by), per_a, per_b, strain_a, strain_b, volume = fibres
+    law, qx, qy, rest = point.law, shape.qx, shape.qy, shape.axes
+    rest_a, rest_b = rest[0] * rest[0] + rest[1] * rest[1], rest[2] * rest[2] + rest[3] * rest[3]
     third = (1.0 / 3.0) * volume
     energy, dissipation = third * (one.energy + other.energy), third * (one.dissipation + other.dissipation)
     on_a, on_b = 16.0 * third * per_a * one.fibre, 16.0 * third * per_b * other.fibre
@@ -165,15 +180,7 @@ def _bend(
         resultants, folding, stiffening = _unfold(shape, (ax, ay, bx, by), 16.0 * weight, resultants)
         energy += weight * folding
         stiffening += 0.5 * smaller(rest_a, rest_b) * larger(per_a, per_b)
-    return Stabilised(resultants, energy, dissipation, stiffening), one.across, other.across
-
-
-@inlined
-def _stabilise(
-    parameters: Any, point: Point, geometry: Floats1, at: int, modes: Several, resultants: Several
-) -> Stabilised:
-    shape, zero = _shape(geometry, at, modes), spread(0.0)
-    return _bend(parameters, point, shape, modes, 0.25 * shape.jacobian, (zero, zero), resultants)[0]
+    return Stabilised(resultants, energy, dissipation, stiffening)
 
 
 @inlined
@@ -223,9 +230,7 @@ def _add_ring_stress(resultants: Several, response: Response, kept: Any, point: 
 
 
 @inlined
-def _stabilise_ring(
-    parameters: Any, point: Point, geometry: Floats1, at: int, modes: Several, resultants: Several
-) -> Stabilised:
+def _bend_ring(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
     """A ring also resists rolling about its section's centre, by the slopes of its hoop strain.
 
     Rolling makes a slope along the axis. One along the radius would only stiffen a coarse mesh, so each slope is
@@ -235,18 +240,36 @@ def _stabilise_ring(
     (ax, _, bx, _), (radius, hoop, _, _) = shape.axes, _about_axis(geometry, at, shape, modes)
     weight_a, weight_b = load(geometry, at + _AXIAL_A * WIDTH), load(geometry, at + _AXIAL_B * WIDTH)
     slopes = (modes[2] - hoop * bx) * weight_b, (modes[0] - hoop * ax) * weight_a
-    bent, along_b, along_a = _bend(
-        parameters, point, shape, modes, 0.0625 * shape.jacobian * radius, slopes, resultants
+    fibres = _fibres(law, shape, modes, 0.0625 * shape.jacobian * radius)
+    return Bent(
+        (fibres.strain_a, slopes[0], fibres.strain_b, slopes[1]), (fibres, radius, weight_a, weight_b)
     )
-    third = (1.0 / 3.0) * shape.jacobian
-    on_a, on_b = third * weight_a * along_a, third * weight_b * along_b
+
+
+@inlined
+def _stabilise_ring(point: Point, kept: Any, one: Bending, other: Bending, resultants: Several) -> Stabilised:
+    fibres, radius, weight_a, weight_b = kept
+    bent, shape = _stabilise(point, fibres, one, other, resultants), fibres.shape
+    (ax, _, bx, _), third = shape.axes, (1.0 / 3.0) * shape.jacobian
+    on_a, on_b = third * weight_a * other.across, third * weight_b * one.across
     resultants = _plus(bent.resultants, radius * on_a, -spread(0.0), radius * on_b, -spread(0.0))
     resultants = _with_force_on_mean(resultants, shape.alpha, shape.beta, -(on_a * ax + on_b * bx))
     return Stabilised(resultants, bent.energy, bent.dissipation, bent.stiffening)
 
 
 ONE_POINT = Element(
-    4, 6, 1, quad.gather, _gradient, _add_stress, quad.scatter, quad.least_corner, 2, _stabilise
+    4,
+    6,
+    1,
+    quad.gather,
+    _gradient,
+    _add_stress,
+    quad.scatter,
+    quad.size,
+    quad.least_corner,
+    2,
+    _bend,
+    _stabilise,
 )
 ONE_POINT_RING = Element(
     4,
@@ -256,8 +279,10 @@ ONE_POINT_RING = Element(
     _ring_gradient,
     _add_ring_stress,
     quad.scatter_ring,
+    quad.size,
     quad.least_corner,
     2,
+    _bend_ring,
     _stabilise_ring,
     True,
 )

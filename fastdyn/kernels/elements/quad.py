@@ -12,6 +12,7 @@ from fastdyn.jit.lanes import (
     scatter_xy,
     smaller,
     spread,
+    sqrt,
     where_positive,
 )
 from fastdyn.jit.structs import Floats1, Floats3, Shorts1
@@ -22,8 +23,9 @@ from fastdyn.kernels.elements.interface import (
     four,
     in_space,
     on_axes,
+    present_axes,
 )
-from fastdyn.kernels.materials.interface import Response
+from fastdyn.kernels.materials.interface import Law, Response
 
 GAUSS = 1.0 / math.sqrt(3.0)
 
@@ -94,6 +96,14 @@ def scatter(force: Floats3, first: int, corners: Shorts1, at: int, resultants: S
     scatter_xy(force, first, corners, at + WIDTH, twist_x - 0.0625 * minus_x, twist_y - 0.0625 * minus_y)
     scatter_xy(force, first, corners, at + 2 * WIDTH, -0.0625 * plus_x - twist_x, -0.0625 * plus_y - twist_y)
     scatter_xy(force, first, corners, at + 3 * WIDTH, twist_x + 0.0625 * minus_x, twist_y + 0.0625 * minus_y)
+
+
+@inlined
+def size(law: Law, geometry: Floats1, at: int, modes: Several) -> Lanes:
+    """The area over the longer axis. The one-point element has already made this division."""
+    ax, ay, bx, by = present_axes(law, four(geometry, at), modes)
+    square_a, square_b = ax * ax + ay * ay, bx * bx + by * by
+    return 0.5 * (ax * by - ay * bx) * sqrt(smaller(square_a, square_b) * (1.0 / (square_a * square_b)))
 
 
 @inlined
@@ -169,7 +179,7 @@ def scatter_ring(force: Floats3, first: int, corners: Shorts1, at: int, resultan
     scatter_xy(force, first, corners, at + 3 * WIDTH, odd + 0.0625 * minus_x, twist_y + 0.0625 * minus_y)
 
 
-QUAD = Element(4, 6, 4, gather, _gradient, _add_stress, scatter, least_corner)
+QUAD = Element(4, 6, 4, gather, _gradient, _add_stress, scatter, size, least_corner)
 QUAD_RING = Element(
-    4, 7, 4, gather_ring, _ring_gradient, _add_ring_stress, scatter_ring, least_corner, is_ring=True
+    4, 7, 4, gather_ring, _ring_gradient, _add_ring_stress, scatter_ring, size, least_corner, is_ring=True
 )

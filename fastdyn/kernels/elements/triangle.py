@@ -5,13 +5,17 @@ from typing import Any
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.lanes import (
     WIDTH,
+    Lanes,
     gather_xy,
+    larger,
     load,
     scatter_xy,
     spread,
+    sqrt,
 )
 from fastdyn.jit.structs import Floats1, Floats3, Shorts1
 from fastdyn.kernels.elements.interface import (
+    Bent,
     Element,
     Kinematics,
     Several,
@@ -19,8 +23,9 @@ from fastdyn.kernels.elements.interface import (
     four,
     in_space,
     on_axes,
+    present_axes,
 )
-from fastdyn.kernels.materials.interface import Point, Response, next_mode
+from fastdyn.kernels.materials.interface import Bending, Law, Point, Response
 
 
 @inlined
@@ -53,6 +58,13 @@ def _scatter(force: Floats3, first: int, corners: Shorts1, at: int, resultants: 
 
 
 @inlined
+def _size(law: Law, geometry: Floats1, at: int, modes: Several) -> Lanes:
+    ax, ay, bx, by = present_axes(law, four(geometry, at), modes)
+    third_side = (ax - bx) * (ax - bx) + (ay - by) * (ay - by)
+    return (ax * by - ay * bx) / sqrt(larger(larger(ax * ax + ay * ay, bx * bx + by * by), third_side))
+
+
+@inlined
 def _gather_ring(field: Floats3, first: int, corners: Shorts1, at: int) -> Several:
     ax, ay, bx, by = _gather(field, first, corners, at)
     return ax, ay, bx, by, 3.0 * gather_xy(field, first, corners, at)[0] + (ax + bx)
@@ -80,15 +92,18 @@ def _add_ring_stress(resultants: Several, response: Response, kept: Any, point: 
 
 
 @inlined
-def _stabilise_ring(
-    parameters: Any, point: Point, geometry: Floats1, at: int, modes: Several, resultants: Several
-) -> Stabilised:
+def _bend_ring(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
     """A ring resists rolling about its section's centre, by the hoop strain's two slopes."""
-    (ax, ay, bx, by), radii, zero = four(geometry, at), load(geometry, at + 4 * WIDTH), spread(0.0)
+    axes, radii, zero = four(geometry, at), load(geometry, at + 4 * WIDTH), spread(0.0)
     hoop, scale = modes[4] / radii, 1.5 / radii
-    along_a, along_b = modes[0] - hoop * ax, modes[2] - hoop * bx
-    one = point.law.bend(zero, 0.5**0.5 * scale * (along_a - along_b), parameters, point)
-    other = point.law.bend(zero, 6.0**-0.5 * scale * (along_a + along_b), parameters, next_mode(point))
+    along_a, along_b = modes[0] - hoop * axes[0], modes[2] - hoop * axes[2]
+    slopes = 0.5**0.5 * scale * (along_a - along_b), 6.0**-0.5 * scale * (along_a + along_b)
+    return Bent((zero, slopes[0], zero, slopes[1]), (axes, radii, scale))
+
+
+@inlined
+def _stabilise_ring(point: Point, kept: Any, one: Bending, other: Bending, resultants: Several) -> Stabilised:
+    ((ax, ay, bx, by), radii, scale), zero = kept, spread(0.0)
     third = (1.0 / 18.0) * (ax * by - ay * bx) * radii
     on_one, on_other = (
         2.0 * 0.5**0.5 * third * scale * one.across,
@@ -126,7 +141,9 @@ TRIANGLE_RING = Element(
     _ring_gradient,
     _add_ring_stress,
     _scatter_ring,
+    _size,
     bending_modes=2,
+    bend=_bend_ring,
     stabilise=_stabilise_ring,
     is_ring=True,
 )
@@ -138,4 +155,5 @@ TRIANGLE = Element(
     gradient=_gradient,
     add_stress=_add_stress,
     scatter=_scatter,
+    size=_size,
 )

@@ -4,14 +4,15 @@ A material sees eight integration points at a time, and no mesh. Its moduli come
 so its stresses and energies are for a unit of area, or a unit of a bar's length.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.lanes import WIDTH, Lanes, load, prefetch, spread, store
+from fastdyn.jit.lanes import WIDTH, Lanes, load, prefetch, spread, store, usually
 from fastdyn.jit.static import Static
-from fastdyn.jit.structs import Floats2, Struct
+from fastdyn.jit.structs import Floats1, Floats2, Struct
 from fastdyn.kernels.materials.tensors import Tensor
 
 _AHEAD = 512  # values: far enough that they arrive in time
@@ -31,11 +32,15 @@ class Point(NamedTuple):
     law: "Law"
     hoop: Lanes  # the hoop stretch less 1, which is 0 unless the analysis is axisymmetric
     step: float  # the time since the remembered state. It is 0 before the run, and when nothing advances
+    per_step: float  # one over that, or 0
     advances: bool  # false while a frame is read off the state
     wants_energy: bool
     wants_lateral: bool
     fibre_modulus: float  # those of `Section`
     cross_modulus: float
+    bending_modes: int  # two or none
+    bends: tuple[Lanes, ...]  # each mode's strain along its fibres and across the plane, or zeros
+    size: Lanes  # the cell's present width where it is narrowest, if its viscosity measures that
 
     # For `remembered` and `remember`
     state: Floats2
@@ -60,11 +65,60 @@ class Bending(NamedTuple):
     dissipation: Lanes
 
 
+class Answer(NamedTuple):
+    """All that a material says of a point and of its element's bending modes."""
+
+    response: Response
+    one: Bending
+    other: Bending
+    flow: Lanes  # the plastic strain of this step
+    stiffening: Lanes  # the square of the share by which the tangent may exceed `Law.stiffening`
+    damping: Lanes  # what the motion adds to the damping ratio of the cell's highest mode
+
+
 @inlined
 def bend_elastically(fibre: Lanes, across: Lanes, parameters: Any, point: Point) -> Bending:
     along = point.fibre_modulus * fibre + point.cross_modulus * across
     round_axis = point.cross_modulus * fibre + point.fibre_modulus * across
     return Bending(along, round_axis, 0.5 * (along * fibre + round_axis * across), spread(0.0))
+
+
+@inlined
+def bend_apart(response: Response, parameters: Any, point: Point) -> Answer:
+    zero = spread(0.0)
+    one = other = Bending(zero, zero, zero, zero)
+    if point.bending_modes:
+        first = shifted(point, point.law.state_size)
+        one = point.law.bend(point.bends[0], point.bends[1], parameters, first)
+        second = shifted(first, point.law.bending_state_size)
+        other = point.law.bend(point.bends[2], point.bends[3], parameters, second)
+    return Answer(response, one, other, zero, zero, zero)
+
+
+@inlined
+def already_whole(answer: Answer, parameters: Any, point: Point) -> Answer:
+    return answer
+
+
+@inlined
+def _add_nothing(answer: Answer, h: Tensor, dashpots: int, point: Point) -> Answer:
+    return answer
+
+
+@inlined
+def _no_size(element: Any, law: "Law", geometry: Floats1, at: int, modes: tuple[Lanes, ...]) -> Lanes:
+    return spread(0.0)
+
+
+@dataclass(frozen=True)
+class Viscosity(Static):
+    """Dashpots beside any law: add(answer, gradient, address of the parameters, point) -> Answer."""
+
+    add: Callable[[Answer, Tensor, int, Point], Answer] = _add_nothing
+    state_size: int = 0  # of each point. It follows the law's own, and starts at 0
+    parameters: type[Struct] = Struct
+    is_round: bool = False
+    size: Callable[..., Lanes] = _no_size
 
 
 @dataclass(frozen=True)
@@ -75,10 +129,12 @@ class Law(Static):
     stiffening(distortion, volume_ratio, hoop_stretch, parameters) -> a bound on the tangent stiffness over that at rest
     bend(fibre_strain, hoop_strain, parameters, point) -> Bending, for each bending mode of an element
     prepare(parameters, step), if given, runs once before each pass and may write to the parameters
+
+    A law whose bending modes depend on its point gives the whole Answer from `respond`, with `complete=already_whole`.
     """
 
     parameters: type[Struct]
-    respond: Callable[[Tensor, Any, Point], Response]
+    respond: Callable[[Tensor, Any, Point], Response | Answer]
     stiffening: Callable[[float, float, float, Any], float]
     state: tuple[Variable, ...] = ()  # checkpoints store it in this order
     prepare: Callable[[Any, float], None] | None = None
@@ -86,10 +142,27 @@ class Law(Static):
     small_strain: bool = False  # never stiffens, and is wrong for large rotations
     bend: Callable[[Lanes, Lanes, Any, Point], Bending] = bend_elastically
     bending_state_size: int = 0  # the numbers that each bending mode remembers. They start at 0
+    complete: Callable[[Any, Any, Point], Answer] = bend_apart
+    part: Any = None  # a static that the law's functions are built on, such as a hardening curve
+    viscosity: Viscosity = Viscosity()
+    flows: bool = False
 
     @property
     def state_size(self) -> int:
         return len(self.state)
+
+    @property
+    def dissipates(self) -> bool:
+        return self.state_size + self.viscosity.state_size > 0
+
+
+class Damping(NamedTuple):
+    """At rest, a mode of frequency w has the damping ratio mass / 2w + stiffness w / 2, and at most `ratio` more."""
+
+    mass: float = 0.0
+    stiffness: float = 0.0
+    ratio: float = 0.0
+    dashpots: Struct | None = None  # the parameters of the law's viscosity
 
 
 class Section(NamedTuple):
@@ -102,6 +175,9 @@ class Section(NamedTuple):
     wave_bound: float  # the stiffest response to any gradient at rest, over the density
     fibre_modulus: float  # of `Bending` at rest: along the fibres, and from there across the plane
     cross_modulus: float
+    damping: Damping = Damping()
+    offsets: Mapping[str, float] = {}  # added to the variables that frames show
+    last_plastic_strain: float = math.inf  # that its table of flow stress covers
 
     @property
     def shear_modulus(self) -> float:
@@ -127,9 +203,9 @@ def section_like_hookes(
 
 
 @inlined
-def next_mode(point: Point) -> Point:
-    shift = point.law.bending_state_size * WIDTH
-    return Point(*point[:-2], point.source + shift, point.target + shift)
+def shifted(point: Point, variables: int) -> Point:
+    """The same point, with its variables counted from a later one."""
+    return Point(*point[:-2], point.source + variables * WIDTH, point.target + variables * WIDTH)
 
 
 @inlined
@@ -144,3 +220,13 @@ def remember(point: Point, variable: int, value: Lanes) -> None:
     if point.advances:
         prefetch(point.state, point.source + variable * WIDTH + _AHEAD)
         store(point.state, point.target + variable * WIDTH, value)
+
+
+@inlined
+def keep(point: Point, variables: int) -> None:
+    """In place of `remember`, when none of the first so many variables changes."""
+    for variable in range(variables):
+        prefetch(point.state, point.source + variable * WIDTH + _AHEAD)
+    if point.advances and not usually(point.target == point.source):
+        for variable in range(variables):
+            store(point.state, point.target + variable * WIDTH, remembered(point, variable))

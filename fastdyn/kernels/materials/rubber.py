@@ -1,18 +1,13 @@
-"""Mooney-Rivlin and Yeoh: c10 A + c20 A^2 + c30 A^3 + c01 B + bulk/2 (J - 1)^2, with A = I1bar - 3 and B = I2bar - 3.
-
-The energy is written in the in-plane distortion, the in-plane dilation x and the strain w across the plane. A sheet and
-a bar find the w that frees their faces by the secant method.
-"""
+"""Mooney-Rivlin and Yeoh: c10 A + c20 A^2 + c30 A^3 + c01 B + bulk/2 (J - 1)^2, with A = I1bar - 3, B = I2bar - 3."""
 
 import math
-from typing import NamedTuple
 
-from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.lanes import Lanes, all_below, larger, smaller, spread, sqrt, where_positive
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.lanes import Lanes, all_below
 from fastdyn.jit.structs import Struct
-from fastdyn.kernels.materials.interface import Law, Point, Response
-from fastdyn.kernels.materials.neo_hookean import bar_wave, isotropic_stress, sheet_wave, solid_wave
-from fastdyn.kernels.materials.tensors import Tensor, dilation, distortion
+from fastdyn.kernels.materials.hyperelastic import Energy, Slopes, hyperelastic_law
+from fastdyn.kernels.materials.interface import Law
+from fastdyn.kernels.materials.neo_hookean import bar_wave, sheet_wave, solid_wave
 
 _MOST_ITERATIONS = 40
 
@@ -23,15 +18,6 @@ class Rubber(Struct):
     c30: float
     c01: float
     bulk: float
-
-
-class _Slopes(NamedTuple):
-    """The energy, twice its derivative by the distortion, and its derivatives by x and w."""
-
-    energy: Lanes
-    mu: Lanes
-    mean: Lanes
-    across: Lanes
 
 
 @inlined
@@ -48,7 +34,7 @@ def _cube_root_less_one(change: Lanes) -> Lanes:
 
 
 @inlined
-def _slopes(shear: Lanes, x: Lanes, w: Lanes, rubber: Rubber) -> _Slopes:
+def _slopes(shear: Lanes, x: Lanes, w: Lanes, rubber: Rubber) -> Slopes:
     """I2 is the first invariant of the cofactor, so B takes the same formula as A."""
     j, z = 1.0 + x, 1.0 + w
     change = x + w * j
@@ -70,49 +56,12 @@ def _slopes(shear: Lanes, x: Lanes, w: Lanes, rubber: Rubber) -> _Slopes:
         mu += 2.0 * by_b * z * z
         mean += 2.0 * by_b * (x - cofactor_x - x * z * z)
         across += 2.0 * by_b * z * (shear - 2.0 * x * j)
-    return _Slopes(energy, mu, mean + pressure * z, across + pressure * j)
+    return Slopes(energy, mu, mean + pressure * z, across + pressure * j)
 
 
 @inlined
-def _solid(h: Tensor, rubber: Rubber, point: Point) -> Response:
-    energy, mu, mean, across = _slopes(distortion(h), dilation(h), point.hoop, rubber)
-    return Response(isotropic_stress(h, mu, mean), across, 1.0 + point.hoop, energy, spread(0.0))
-
-
-@subroutine
-def _with_free_faces(shear: Lanes, x: Lanes, is_bar: bool, rubber: Rubber) -> tuple[_Slopes, Lanes]:
-    """For a bar, x is its strain, and w is also the strain across it in the plane."""
-    w = -x / ((1.0 + x) + sqrt(1.0 + x)) if is_bar else -x / (1.0 + x)
-    mu, last_w, last_stress = 2.0 * (rubber.c10 + rubber.c01), w, w
-    stiffness = rubber.bulk * (1.0 + x) * (spread(2.0) if is_bar else 1.0 + x) + 2.0 * mu
-    for iteration in range(_MOST_ITERATIONS):
-        slopes = _slopes((x - w) * (x - w) if is_bar else shear, x + w + x * w if is_bar else x, w, rubber)
-        if iteration:
-            secant = (slopes.across - last_stress) / (w - last_w)
-            moved = (w - last_w) * (w - last_w) - 1e-20 * w * w
-            stiffness = where_positive(moved, where_positive(secant, secant, stiffness), stiffness)
-        step = slopes.across / stiffness
-        if all_below(step * step - 1e-30 * (shear + x * x), 1e-300):
-            break
-        last_w, last_stress = w, slopes.across
-        w -= smaller(larger(step, -(1.0 + w)), 0.5 * (1.0 + w))
-    return slopes, w
-
-
-@inlined
-def _sheet(h: Tensor, rubber: Rubber, point: Point) -> Response:
-    slopes, w = _with_free_faces(distortion(h), dilation(h), False, rubber)
-    return Response(
-        isotropic_stress(h, slopes.mu, slopes.mean), spread(0.0), 1.0 + w, slopes.energy, spread(0.0)
-    )
-
-
-@inlined
-def _bar(h: Tensor, rubber: Rubber, point: Point) -> Response:
-    zero = spread(0.0)
-    slopes, w = _with_free_faces(zero, h.xx, True, rubber)
-    stress = slopes.mu * (h.xx - w) + slopes.mean * (1.0 + w)
-    return Response(Tensor(stress, zero, zero, zero), zero, 1.0 + w, slopes.energy, zero)
+def _at_rest(rubber: Rubber) -> tuple[float, float]:
+    return rubber.bulk, 2.0 * (rubber.c10 + rubber.c01)
 
 
 @inlined
@@ -149,9 +98,10 @@ def _bar_stiffening(distortion: float, j: float, hoop: float, rubber: Rubber) ->
     return mu / at_rest * max(1.0, 1.0 / j) * bar_wave(j, lame, at_rest)
 
 
-RUBBER = {
-    "plane_strain": Law(Rubber, _solid, _solid_stiffening),
-    "axisymmetric": Law(Rubber, _solid, _solid_stiffening),
-    "plane_stress": Law(Rubber, _sheet, _sheet_stiffening),
-    "bar": Law(Rubber, _bar, _bar_stiffening),
-}
+_STIFFENING = {"plane_stress": _sheet_stiffening, "bar": _bar_stiffening}
+
+
+def rubber_law(analysis: str) -> Law:
+    return hyperelastic_law(
+        analysis, Rubber, Energy(_slopes, _at_rest), _STIFFENING.get(analysis, _solid_stiffening)
+    )

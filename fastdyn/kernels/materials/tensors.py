@@ -36,6 +36,25 @@ def largest_stretch_squared(distortion: float, volume_ratio: float) -> float:
 
 
 @inlined
+def squeeze(distortion: float, volume_ratio: float, hoop: float) -> float:
+    """One over the least stretch squared: the stiffening of moduli that act on the present shape."""
+    return max(
+        largest_stretch_squared(distortion, volume_ratio) / (volume_ratio * volume_ratio), 1.0 / (hoop * hoop)
+    )
+
+
+@inlined
+def times_cofactor(h: Tensor, xx: Lanes, yy: Lanes, xy: Lanes) -> Tensor:
+    """The first Piola-Kirchhoff stress, from Kirchhoff's over det F."""
+    return Tensor(
+        xx + xx * h.yy - xy * h.xy,
+        xy + xy * h.xx - xx * h.yx,
+        xy + xy * h.yy - yy * h.xy,
+        yy + yy * h.xx - xy * h.yx,
+    )
+
+
+@inlined
 def green_strain(h: Tensor) -> tuple[Lanes, Lanes, Lanes]:
     """xx, yy and twice xy."""
     return (

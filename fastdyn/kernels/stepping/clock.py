@@ -27,6 +27,7 @@ class Clock(Struct):
     steps: int = 0
     stiffening: float = 1.0
     most_stiffening: float = 1.0
+    stiffening_to_tell: float = 2500.0  # a step 50 times shorter
     allowed_step: float = 0.0
     window_ceiling: float = math.inf
     smallest_step: float = math.inf

@@ -21,6 +21,10 @@ def free_velocity(nodes: Nodes, step: Step, node: int) -> tuple[Lanes, Lanes]:
     inverse_mass = load(nodes.inverse_mass, node)
     per_mass = join_xy(inverse_mass, inverse_mass)
     gravity, _ = join_xy(spread(nodes.gravity_x), spread(nodes.gravity_y))
+    if nodes.drag.size:
+        kept = 1.0 - duration * load(nodes.drag, node)
+        low, high = join_xy(kept, kept)
+        velocity = low * velocity[0], high * velocity[1]
     return (
         velocity[0] + duration * (force[0] * per_mass[0] + gravity),
         velocity[1] + duration * (force[1] * per_mass[1] + gravity),

@@ -90,7 +90,7 @@ def enter_ledger(row: LeadingColumns, ledger: Ledger, step: Step) -> None:
     row.step_size, row.kinetic_energy, row.strain_energy = step.length, totals.kinetic, ledger.strain_energy
     row.external_work = dead_work + ledger.driving_work + share * ledger.kick_driving_work
     row.contact_work = ledger.contact_work + share * ledger.kick_contact_work
-    row.dissipation, row.energy_residual = ledger.dissipation, residual(ledger)
+    row.dissipation, row.energy_residual = ledger.dissipation + share * totals.drag_loss, residual(ledger)
     row.momentum_x, row.momentum_y = totals.momentum_x, totals.momentum_y
     row.angular_momentum = totals.angular_momentum
 

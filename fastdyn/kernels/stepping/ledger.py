@@ -10,6 +10,7 @@ from fastdyn.kernels.storage.sums import Extremes, Sums, Totals
 
 class Ledger(Struct):
     correction: float = 0.25  # the weight of dU . dF: 0 gives the trapezoid energy
+    has_drag: int = 0
 
     # Over all spans, after the last pass
     extremes: Extremes
@@ -35,6 +36,8 @@ class Ledger(Struct):
     energy_scale: float = 0.0  # the most kinetic plus strain energy so far
     linear_gradient: float = 0.0  # the largest squared displacement gradient in a small-strain material
 
+    plastic_error: float = 0.0  # the part of the residual that the energy step leaves alone
+
     has_folded: int = 0
 
     # The step under trial
@@ -47,12 +50,13 @@ class Ledger(Struct):
 @inlined
 def add_up(ledger: Ledger, sums: Sums, step: Step) -> None:
     """Combine the spans' sums, in order."""
-    lowest, stiffening, gradient, fold, dissipation = 1.0, 1.0, 0.0, 0.0, 0.0
+    lowest, stiffening, gradient, fold, flow, dissipation = 1.0, 1.0, 0.0, 0.0, 0.0, 0.0
     for patch in range(len(sums.extremes)):
         lowest = min(lowest, sums.extremes[patch].smallest_volume_ratio)
         stiffening = max(stiffening, sums.extremes[patch].stiffening)
         gradient = max(gradient, sums.extremes[patch].linear_gradient)
         fold = max(fold, sums.extremes[patch].fold)
+        flow = max(flow, sums.extremes[patch].flow)
         dissipation += sums.totals[patch].dissipation
     extremes, totals = ledger.extremes, ledger.totals
     extremes.smallest_volume_ratio, extremes.stiffening, extremes.linear_gradient = (
@@ -60,11 +64,15 @@ def add_up(ledger: Ledger, sums: Sums, step: Step) -> None:
         stiffening,
         gradient,
     )
-    extremes.fold = fold
+    extremes.fold, extremes.flow = fold, flow
     if step.wanted & ENERGY:
         clear(totals)
         for of_span in sums.totals:
             add_to(totals, of_span)
+    elif ledger.has_drag:
+        totals.drag_loss = 0.0
+        for of_span in sums.totals:
+            totals.drag_loss += of_span.drag_loss
     totals.dissipation = dissipation
 
 
@@ -76,7 +84,7 @@ def strike_balance(ledger: Ledger, step: Step) -> None:
     correction = ledger.correction * step.length * (totals.power_after - totals.power_before)
     dead_work = 0.5 * (ledger.dead_work + ledger.next_dead_work)
     supplied = ledger.supplied + (ledger.kick_driving_work + ledger.kick_contact_work)
-    supplied -= 0.5 * totals.dissipation
+    supplied -= 0.5 * totals.dissipation + totals.drag_loss
     ledger.balance = totals.half_step_kinetic + stored + correction - dead_work - supplied
     if step.before == 0.0:
         ledger.first_balance = ledger.balance
@@ -95,7 +103,7 @@ def energy_scale(ledger: Ledger) -> float:
 @inlined
 def book_step(ledger: Ledger, step: Step) -> None:
     driving, contact = ledger.kick_driving_work, ledger.kick_contact_work
-    lost = ledger.totals.dissipation
+    lost = ledger.totals.dissipation + ledger.totals.drag_loss
     if driving != 0.0 or contact != 0.0 or lost != 0.0:
         ledger.dissipation, ledger.dissipation_remainder = compensated(
             ledger.dissipation, ledger.dissipation_remainder, lost

@@ -20,7 +20,7 @@ from fastdyn.kernels.stepping.system import System
 from fastdyn.kernels.storage.amplitudes import move_on
 from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION, WHOLE_STEP
 
-REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES, OUT_OF_ROOM, NEEDS_TASKS, FOLDED = range(8)
+REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES, OUT_OF_ROOM, NEEDS_TASKS, FOLDED, SLOWED = range(9)
 
 # An element this much stiffer than at rest has cut the step a thousandfold: it is being squeezed to nothing
 CRUSHING = 1e6
@@ -101,6 +101,8 @@ def advance(system: System, until: float, most_steps: int) -> int:
             return INVERTED
         if clock.stiffening > CRUSHING:
             return CRUSHED
+        if clock.stiffening > clock.stiffening_to_tell:
+            return SLOWED
         if system.ledger.extremes.fold > 0.0 and not system.ledger.has_folded:
             return FOLDED
     return PAUSED

@@ -6,7 +6,7 @@ from fastdyn.kernels.stepping.free_velocity import free_velocity, places
 from fastdyn.kernels.stepping.scaling import Pieces, scaled
 from fastdyn.kernels.storage.nodes import Nodes, Surface
 from fastdyn.kernels.storage.spans import Span
-from fastdyn.kernels.storage.step import ENERGY, WHOLE_STEP, Step, share_before
+from fastdyn.kernels.storage.step import ENERGY, WHOLE_STEP, Step, kick_duration, share_before
 from fastdyn.kernels.storage.sums import Totals
 
 
@@ -20,7 +20,7 @@ def move_nodes(
     source, target = nodes.source * nodes.mass.size, nodes.target * nodes.mass.size
     share = share_before(step) if wanted & WHOLE_STEP else 0.0
     zero = spread(0.0)
-    half_kinetic = gravity_work = power = on_kick = kinetic = px = py = angular = zero
+    half_kinetic = gravity_work = power = on_kick = kinetic = px = py = angular = dragged = zero
     for node in range(span.start, span.stop, WIDTH):
         if on_surface:
             kicked = load_pairs(surface.velocity, node - surface.first)
@@ -32,6 +32,13 @@ def move_nodes(
                 )
         moved = load_pairs(displacement, source + node)
         moved = moved[0] + length * kicked[0], moved[1] + length * kicked[1]
+        if nodes.drag.size:
+            (vx, vy), (old_x, old_y) = split_xy(*kicked), load_xy(velocity, source + node)
+            dragged += (
+                load(nodes.drag, node)
+                * load(nodes.mass, node)
+                * (old_x * (old_x + vx) + old_y * (old_y + vy))
+            )
         if wanted & ENERGY:
             (vx, vy), (ux, uy) = split_xy(*kicked), split_xy(*moved)
             mass = load(nodes.mass, node)
@@ -52,6 +59,8 @@ def move_nodes(
         store_pairs(velocity, target + node, *kicked)
         store_pairs(displacement, target + node, *moved)
         store_pairs(force, target + node, zero, zero)
+    if nodes.drag.size:
+        sums.drag_loss = 0.5 * kick_duration(step) * total(dragged)
     if wanted & ENERGY:
         sums.half_step_kinetic, sums.gravity_work = 0.5 * total(half_kinetic), total(gravity_work)
         sums.power_before, sums.force_on_kick = total(power), total(on_kick)

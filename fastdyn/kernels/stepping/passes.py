@@ -38,7 +38,7 @@ def step_patch(solid: Solid, index: int) -> None:
         force[ghost, 0] = force[ghost, 1] = 0.0
     extremes, totals = solid.sums.extremes[index], solid.sums.totals[index]
     extremes.smallest_volume_ratio = extremes.stiffening = 1.0
-    extremes.fold = extremes.linear_gradient = totals.strain_energy = totals.dissipation = 0.0
+    extremes.fold = extremes.flow = extremes.linear_gradient = totals.strain_energy = totals.dissipation = 0.0
     for block in range(patch.first_block, patch.block_stop):
         call(elements.blocks[block].kernel, elements, block)
     if solid.step.wanted & ENERGY:

@@ -8,6 +8,7 @@ class Nodes(Struct):
     position: Floats2
     mass: Floats1
     inverse_mass: Floats1
+    drag: Floats1  # Rayleigh's mass coefficient, or empty
     gravity_x: float = 0.0
     gravity_y: float = 0.0
 

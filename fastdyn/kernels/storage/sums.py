@@ -9,10 +9,12 @@ class Extremes(Record):
     stiffening: float
     fold: float  # positive if a corner of a cell has turned inside out. Only with ENERGY
     linear_gradient: float  # the largest squared displacement gradient in a small-strain material
+    flow: float  # the most plastic strain of this step
 
 
 class Totals(Record):
     dissipation: float  # over the step
+    drag_loss: float  # what mass damping takes in the kick
 
     # With ENERGY
     strain_energy: float

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import field_validator
 
+from fastdyn.model.materials.damping import BulkViscosity, Rayleigh, damped
 from fastdyn.model.part import CaseError, Part
 from fastdyn.model.values import AnyCase, Positive, fold_choice
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from fastdyn.kernels.materials.interface import Section
 
 _MODELS: dict[str, type["Material"]] = {}
+NO_VISCOSITY = BulkViscosity(linear=0.0, quadratic=0.0)
 
 
 class Material(Part):
@@ -27,6 +29,8 @@ class Material(Part):
 
     model: Annotated[str, AnyCase]
     density: Positive
+    damping: Rayleigh = Rayleigh()
+    bulk_viscosity: BulkViscosity = NO_VISCOSITY
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -62,6 +66,11 @@ class Material(Part):
             raise ValueError(f"must be {', '.join(others)} or {last}, not {reprlib.repr(name)}.")
         return name
 
+    @field_validator("bulk_viscosity", mode="before")
+    @classmethod
+    def _on_or_off(cls, value: Any) -> Any:
+        return (BulkViscosity() if value else NO_VISCOSITY) if isinstance(value, bool) else value
+
     @classmethod
     def title(cls) -> str:
         return "Material"
@@ -76,6 +85,13 @@ class Material(Part):
     def section(self, analysis: str, thickness: float) -> "Section":
         """The material as the kernels take it, with parameters of its own."""
         raise NotImplementedError
+
+    def damped_section(self, analysis: str, thickness: float) -> "Section":
+        return damped(self.section(analysis, thickness), analysis, self.damping, self.bulk_viscosity)
+
+    def function_digest(self) -> str:
+        """Of what a user's function computes, if the material has one."""
+        return ""
 
 
 def _models_with(key: str) -> list[type[Material]]:

@@ -12,6 +12,13 @@ if TYPE_CHECKING:
     from fastdyn.kernels.materials.interface import Section
 
 
+def as_felt(analysis: str, lame: float, mu: float) -> tuple[float, float]:
+    """Lame's constants as a sheet or a bar feels them."""
+    if analysis == "bar":
+        return 0.0, mu * (3 * lame + 2 * mu) / (lame + mu) / 2
+    return lame * (2 * mu / (lame + 2 * mu)) if analysis == "plane_stress" else lame, mu
+
+
 class Polynomial(Material):
     c10: Positive
     bulk: Positive
@@ -39,15 +46,11 @@ class Polynomial(Material):
 
     def section(self, analysis: str, thickness: float) -> "Section":
         from fastdyn.kernels.materials.interface import section_like_hookes
-        from fastdyn.kernels.materials.rubber import RUBBER, Rubber
+        from fastdyn.kernels.materials.rubber import Rubber, rubber_law
 
         rubber = Rubber(**{name: thickness * value for name, value in self._coefficients().items()})
-        lame, mu = self.lame
-        if analysis == "plane_stress":
-            lame *= 2 * mu / (lame + 2 * mu)
-        elif analysis == "bar":
-            lame, mu = 0.0, mu * (3 * lame + 2 * mu) / (lame + mu) / 2
-        return section_like_hookes(RUBBER[analysis], rubber, analysis, thickness, self.density, lame, mu)
+        lame, mu = as_felt(analysis, *self.lame)
+        return section_like_hookes(rubber_law(analysis), rubber, analysis, thickness, self.density, lame, mu)
 
 
 class MooneyRivlin(Polynomial):
