@@ -8,6 +8,7 @@ from pathlib import Path
 import metal_cases as metals
 import pair_cases as pairs
 import reference_cases as cases
+import tool_cases as tools
 
 import fastdyn
 
@@ -59,10 +60,30 @@ def all_cases():
         rows=50,
         frames=3,
     )
+    head = tools.polyline(
+        [[0.8, 1.3], [0.7, 1.0], [0.3, 1.0], [0.2, 1.3]], mass=0.3, velocity=[0.0, -0.03], friction=0.2
+    )
+    hammered = cases.one_body(
+        cases.distorted("mixed", side=44, amount=0.1),
+        metals.SOFT,
+        3.0,
+        analysis="plane_stress",
+        obstacles=[head],
+        supports=[{"name": "anvil", "group": "bottom"}],
+        probes=[{"name": "middle", "at": [0.5, 0.5], "stress": True}],
+    ).replace(
+        output={
+            "frames": 2,
+            "history_rows": 50,
+            "format": "vtkhdf",
+            "fields": ["nodal_stress", "contact_pressure", "plastic_strain"],
+        }
+    )
     return {
         "hot steel with damping": metals.taylor_bar(
             metals.SCALED_STEEL | {"damping": {"mass": 0.01}}, 0.05, cases.rectangle(1.0, 10.0, 15, 150)
         ).replace(time={"end": 10.0}, output={"frames": 2, "history_rows": 50}),
+        "a hammer on a metal, in one file": hammered,
         "round rubber": round_parts,
         "pressure on a thinning sheet": block("neo_hookean", analysis="plane_stress", **driven),
         "linear with supports and loads": block("linear_elastic", **driven),

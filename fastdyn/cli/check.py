@@ -1,4 +1,4 @@
-"""Validate a case, and print its size, stable step and memory."""
+"""Validate a case, and print its size, stable step, memory and disk."""
 
 import argparse
 from pathlib import Path
@@ -30,5 +30,7 @@ def execute(arguments: argparse.Namespace) -> None:
             ("first step", f"{figures['step']:.6g}"),
             ("steps", f"about {figures['steps']:,}"),
             ("memory", f"about {max(1, figures['memory_bytes'] / 1e6):,.0f} MB"),
+            ("disk", f"about {max(1, figures['disk_bytes'] / 1e6):,.0f} MB"),
+            *((f"probe {name}", f"follows {node}") for name, node in figures["probes"].items()),
         ],
     )

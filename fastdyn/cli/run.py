@@ -87,7 +87,7 @@ def _contact_solves(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _print_summary(result: "Result", out: Path) -> None:
-    from fastdyn.results.results_folder import FIELDS, HISTORY, OBSTACLES, SUMMARY
+    from fastdyn.results.results_folder import FIELDS, FIELDS_IN_ONE, HISTORY, OBSTACLES, SUMMARY
 
     summary, history = result.summary, result.history
     print_table(
@@ -129,6 +129,7 @@ def _print_summary(result: "Result", out: Path) -> None:
     )
     files = {
         FIELDS: "open in ParaView, and apply Warp By Vector",
+        FIELDS_IN_ONE: "open in ParaView, and apply Warp By Vector",
         OBSTACLES: "the obstacles, to open beside it",
         HISTORY: "energies, momenta, forces and probes; `fastdyn plot` draws them",
         SUMMARY: "the figures of this run",

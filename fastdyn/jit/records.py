@@ -47,7 +47,7 @@ class Record:
         cls.dtype = np.dtype(columns, align=True)
 
     @classmethod
-    def table(cls, length: int, **columns: Any) -> Table[Self]:
+    def table(cls, length: int, /, **columns: Any) -> Table[Self]:
         """Zeros, but for the columns given."""
         table: Any = np.zeros(length, cls.dtype).view(np.recarray)
         for name, values in columns.items():

@@ -28,6 +28,10 @@ class Amplitude:
     frequency: float = 0.0
     phase: float = 0.0
 
+    @property
+    def at_start(self) -> float:
+        return math.sin(self.phase) if self.table is None else float(np.interp(0.0, *self.table.T))
+
 
 class Harmonic(Part):
     shape: Annotated[Literal["sine", "cosine"], AnyCase]

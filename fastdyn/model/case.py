@@ -23,8 +23,8 @@ ON_AXIS = 1e-7  # of a body's outer radius
 
 _VECTOR_KEYS = {
     "bodies": ("translate", "velocity", "displacement"),
-    "obstacles": ("point", "normal", "center", "velocity"),
-    "supports": ("velocity",),
+    "obstacles": ("point", "normal", "center", "velocity", "pivot", "force"),
+    "supports": ("velocity", "displacement"),
     "loads": ("traction", "force"),
     "probes": ("at",),
 }
@@ -116,8 +116,8 @@ class Case(Part):
                 with at_key("materials", name):
                     material.check_in_plane("a plane analysis")
         for index, obstacle in enumerate(self.obstacles):
-            if obstacle.shape == "circle" and self.dimension == 1:
-                raise problem('a bar can only hit a "plane".', "obstacles", index, "shape")
+            with at_key("obstacles", index):
+                self._check_obstacle(obstacle)
         if self.gravity is not None:
             check_length(self.gravity, self.dimension, "gravity")
         for section, keys in _VECTOR_KEYS.items():
@@ -125,6 +125,22 @@ class Case(Part):
                 for key in keys:
                     if isinstance(vector := getattr(part, key), tuple):
                         check_length(vector, self.dimension, section, index, key)
+
+    def _check_obstacle(self, obstacle: Obstacle) -> None:
+        if obstacle.shape != "plane" and self.dimension == 1:
+            raise problem('a bar can only hit a "plane".', "shape")
+        if self.dimension == 1 or self.is_round:
+            where, axis = ("round an axis", "y") if self.is_round else ("along a bar", "x")
+            if obstacle.turns:
+                raise problem(
+                    f"{where}, an obstacle cannot turn; remove this.", "spin" if obstacle.spin else "inertia"
+                )
+            if obstacle.components not in (None, (axis,)):
+                raise problem(f'{where}, an obstacle is free only along "{axis}".', "components")
+            if self.is_round and obstacle.force and obstacle.force[0]:
+                raise problem(
+                    "round an axis, a force on an obstacle acts along y. Make the first entry 0.", "force"
+                )
 
     def _check_against_axis(self) -> None:
         if self.gravity is not None and self.gravity[0]:
@@ -155,8 +171,10 @@ class Case(Part):
 
     def _check_names(self) -> None:
         owners: dict[str, str] = {}
-        for section in ("bodies", "obstacles", "probes"):
+        for section in ("bodies", "obstacles", "probes", "supports"):
             for index, part in enumerate(getattr(self, section)):
+                if part.name is None:
+                    continue
                 if part.name in owners:
                     message = (
                         f"{part.name!r} is already the name of {owners[part.name]}. "
@@ -166,7 +184,9 @@ class Case(Part):
                 owners[part.name] = f"{section}[{index}]"
 
     def _check_listed_bodies(self) -> None:
-        taken = {part.name for parts in (self.bodies, self.obstacles, self.probes) for part in parts}
+        taken = {
+            part.name for parts in (self.bodies, self.obstacles, self.probes, self.supports) for part in parts
+        }
         listed: set[frozenset[str]] = set()
         for index, pair in enumerate(self.contact.pairs):
             with at_key("contact", "pairs", index):

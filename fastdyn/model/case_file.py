@@ -15,9 +15,14 @@ from fastdyn.readers.meshes import read_mesh
 from fastdyn.readers.text import decode, find_file, naming, read_bytes
 
 MAX_BYTES = 64 * 2**20
+_TABLES = (
+    *((section, "amplitude") for section in ("obstacles", "supports", "loads")),
+    ("materials", "flow_stress"),
+    ("obstacles", "points"),
+)
 
 # In double quotes TOML reads the \r of "meshes\ring.msh" as a carriage return, and refuses "meshes\disc.msh".
-_WINDOWS_PATH = re.compile(r'(\b(?:mesh|amplitude|flow_stress)[ \t]*=[ \t]*)"([^"\n]*)"')
+_WINDOWS_PATH = re.compile(r'(\b(?:mesh|amplitude|flow_stress|points)[ \t]*=[ \t]*)"([^"\n]*)"')
 _UNICODE_ESCAPE = r"u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}"
 # Text pasted from a web page or a PDF has no-break spaces. Those in quotes and comments are left alone.
 _ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#.*)|[\xa0\u2009\u202f\u3000]""")
@@ -63,13 +68,10 @@ def _with_forward_slashes(match: re.Match[str]) -> str:
 
 def _resolve_files(keys: dict[str, Any], folder: Path) -> None:
     """Read each mesh file once, and make the paths of tables relative to the case file."""
-    for section in ("obstacles", "supports", "loads"):
-        for index, part in _parts_with_a_file(keys, section, "amplitude"):
-            with at_key(section, index, "amplitude"):
-                part["amplitude"] = _locate(part["amplitude"], folder)
-    for name, material in _parts_with_a_file(keys, "materials", "flow_stress"):
-        with at_key("materials", name, "flow_stress"):
-            material["flow_stress"] = _locate(material["flow_stress"], folder)
+    for section, key in _TABLES:
+        for index, part in _parts_with_a_file(keys, section, key):
+            with at_key(section, index, key):
+                part[key] = _locate(part[key], folder)
     meshes: dict[str, Mesh] = {}
     for index, body in _parts_with_a_file(keys, "bodies", "mesh"):
         with at_key("bodies", index, "mesh"):

@@ -1,33 +1,33 @@
 """What is attached to a body: supports, loads and probes. `body` may be left out when there is only one."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Self
 
-from pydantic import field_validator, model_validator
+from pydantic import model_validator
 
 from fastdyn.model.amplitude import AnyAmplitude, check_has_velocity
 from fastdyn.model.part import Part, problem
-from fastdyn.model.values import AnyCase, GroupName, Name, Number, Vector
+from fastdyn.model.values import Components, GroupName, Name, Number, Vector
 
 
 class Support(Part):
-    """Holds the listed components of a group still, or moves them at `velocity` times `amplitude`."""
+    """Holds the listed components of a group still, or moves them at `velocity` or by `displacement`.
+
+    `amplitude` multiplies either. A `name` puts the reaction in the history.
+    """
 
     body: str | None = None
     group: GroupName
-    components: tuple[Annotated[Literal["x", "y"], AnyCase], ...] = ("x", "y")
+    components: Components = ("x", "y")
     velocity: Vector | None = None
     amplitude: AnyAmplitude | None = None
-
-    @field_validator("components", mode="before")
-    @classmethod
-    def _one_or_many(cls, components: Any) -> Any:
-        return [components] if isinstance(components, str) else components
+    displacement: Vector | None = None
+    name: Name | None = None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if not self.components or len(set(self.components)) < len(self.components):
-            raise problem('must be ["x"], ["y"] or ["x", "y"].', "components")
-        check_has_velocity(self.amplitude, self.velocity)
+        if self.velocity is not None and self.displacement is not None:
+            raise problem("this is in place of velocity; give only one of them.", "displacement")
+        check_has_velocity(self.amplitude, self.velocity or self.displacement)
         return self
 
 
@@ -51,8 +51,9 @@ class Load(Part):
 
 
 class Probe(Part):
-    """Puts the motion of the node nearest to `at` in the history."""
+    """Puts the motion of the node nearest to `at` in the history, and with `stress` that too."""
 
     name: Name
     body: str | None = None
     at: Vector
+    stress: bool = False

@@ -88,6 +88,9 @@ def fingerprint(case: Case) -> dict[str, str]:
     parts |= {f"time.{name}": value for name, value in _settings(case.time, "end").items()}
     if case.output.body_columns is not None:
         parts["output.body_columns"] = case.output.body_columns
+    if case.output.format != "vtu":  # its one file has the same arrays in every frame
+        kept = _settings(case.output, "frames", "history_rows", "body_columns")
+        parts |= {f"output.{name}": value for name, value in kept.items()}
     parts["bodies"] = [_body_settings(body) for body in case.bodies]
     meshes = {id(body.region): body.region for body in case.bodies}
     digests = {key: _digest([mesh.points, mesh.cells]) for key, mesh in meshes.items()}

@@ -10,6 +10,42 @@ from fastdyn.model.values import AnyCase, Count, Number, Positive, PositiveCount
 
 _STEP_RULES = ("cfl", "energy", "fixed")
 
+# With their numbers of components in a file
+NODAL_FIELDS = {
+    "displacement": 3,
+    "velocity": 3,
+    "contact_force": 3,
+    "nodal_stress": 6,
+    "contact_pressure": 1,
+    "configurational_force": 3,
+}
+CELL_FIELDS = {
+    "stress": 6,
+    "von_mises": 1,
+    "plastic_strain": 1,
+    "temperature": 1,
+    "eshelby_stress": 4,
+    "body": 1,
+    "piece": 1,
+}
+CONFIGURATIONAL = ("configurational_force", "eshelby_stress")
+
+
+def _to_fields(value: Any) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    listed = [value] if isinstance(value, str) else value
+    if not isinstance(listed, list | tuple) or not listed:
+        raise ValueError(
+            'must be a list of fields, such as ["displacement", "von_mises"]. For none, set frames = 0.'
+        )
+    for name in map(fold_choice, listed):
+        if not isinstance(name, str) or name not in NODAL_FIELDS | CELL_FIELDS:
+            raise ValueError(
+                f"{reprlib.repr(name)} is no field. Choose among {', '.join(NODAL_FIELDS | CELL_FIELDS)}."
+            )
+    return tuple(dict.fromkeys(map(fold_choice, listed)))
+
 
 def _to_step(value: Any) -> str | float:
     step = fold_choice(value) if isinstance(value, str) else to_number(value)
@@ -38,3 +74,13 @@ class Output(Part):
     history_rows: Annotated[PositiveCount, Field(le=100_000_000)] = 1000
     body_columns: bool | list[str] | None = None
     configurational_forces: bool = False
+    fields: Annotated[tuple[str, ...] | None, PlainValidator(_to_fields)] = None
+    precision: Annotated[Literal["double", "single"], AnyCase] = "double"
+    format: Annotated[Literal["vtu", "vtkhdf"], AnyCase] = "vtu"
+
+    def asks_for(self, *fields: str) -> bool:
+        """Whether any of these, which cost something to compute, is wanted."""
+        return any(
+            each in (self.fields or ()) or (self.configurational_forces and each in CONFIGURATIONAL)
+            for each in fields
+        )

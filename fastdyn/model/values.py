@@ -2,10 +2,12 @@
 
 import math
 import reprlib
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 
@@ -38,6 +40,12 @@ def to_vector(value: Any) -> tuple[float, ...]:
         raise ValueError(f"each entry {error}") from None
 
 
+def in_plane(vector: tuple[float, ...] | None) -> NDArray[np.float64]:
+    padded = np.zeros(2)
+    padded[: len(vector or ())] = vector or ()
+    return padded
+
+
 def fold_choice(value: Any) -> Any:
     """Let "Neo-Hookean" and "plane strain" stand for "neo_hookean" and "plane_strain"."""
     return value.strip().lower().replace("-", "_").replace(" ", "_") if isinstance(value, str) else value
@@ -60,6 +68,16 @@ def _number_as_name(value: Any) -> Any:
     return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 
+def _to_components(value: Any) -> tuple[str, ...]:
+    listed = tuple(
+        map(fold_choice, value if isinstance(value, Iterable) and not isinstance(value, str) else [value])
+    )
+    if listed not in (("x",), ("y",), ("x", "y"), ("y", "x")):
+        raise ValueError(f'must be ["x"], ["y"] or ["x", "y"], not {reprlib.repr(value)}.')
+    return listed
+
+
+Components = Annotated[tuple[str, ...], PlainValidator(_to_components)]
 AnyCase = BeforeValidator(fold_choice)
 Number = Annotated[float, BeforeValidator(to_number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(to_number)]

@@ -14,15 +14,15 @@ from matplotlib.font_manager import findfont
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
-from fastdyn.errors import InputError
+from fastdyn.errors import InputError, warn
 from fastdyn.results import vtk
 from fastdyn.results.colouring import Colouring
-from fastdyn.results.frame_files import field_names, is_axisymmetric, read_frame_arrays
+from fastdyn.results.frame_files import Stored, field_names, is_axisymmetric, read_frame_arrays
 from fastdyn.results.manifest import Manifest
 from fastdyn.results.obstacle_outlines import Surface, bounds, read_surfaces
 from fastdyn.results.painting import OBSTACLE_GREY, Painter
 from fastdyn.results.plots import PLAIN_TEXT
-from fastdyn.results.results_folder import FIELDS, OBSTACLES
+from fastdyn.results.results_folder import OBSTACLES, stored_frames
 from fastdyn.solver.result import Floats
 
 _MOST_FRAMES = 201
@@ -32,19 +32,22 @@ _LEFT, _RIGHT, _BOTTOM, _TOP = 72, 104, 36, 36  # pixels round the picture, for 
 _DPI = 100
 _BAR_THICKNESS = 0.06  # of the width of the view
 _COLOURS = colormaps["turbo"].resampled(128)
+_FIRST_CHOICES = ("von_mises", "nodal_stress", "stress", "plastic_strain", "displacement")
 _DRAWN_UNASKED = ("plastic_strain", "temperature")
 
 
 class _Shot(NamedTuple):
     time: float
-    path: Path
+    path: Stored
     surfaces: list[Surface]
 
 
 def animate(folder: Path, field: str | None = None) -> Path:
     """Write the GIF from the frames in the folder, and return its path."""
     shots, palette = _shots(folder), _palette()
-    pictures = _pictures(shots, Colouring(field or "von_mises", *field_names(shots[0].path)))
+    names = field_names(shots[0].path)
+    unasked = next((name for name in _FIRST_CHOICES if name in names[0] + names[1]), (names[1] + names[0])[0])
+    pictures = _pictures(shots, Colouring(field or unasked, *names))
     first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
     with Manifest(folder).creating("motion.gif") as path:
         first.save(
@@ -55,8 +58,6 @@ def animate(folder: Path, field: str | None = None) -> Path:
 
 def draw_last_frame(folder: Path, field: str | None = None) -> list[Path]:
     """By a field or, if none is named, by each that metals add. Returns the files."""
-    if field is None and not (folder / FIELDS).exists():
-        return []
     shots, written = _shots(folder, may_be_none=field is None)[-1:], []
     names = field_names(shots[0].path) if shots else ([], [])
     for wanted in [field] if field else [name for name in _DRAWN_UNASKED if name in names[1]]:
@@ -69,16 +70,19 @@ def draw_last_frame(folder: Path, field: str | None = None) -> list[Path]:
 
 def _pictures(shots: Sequence[_Shot], colouring: Colouring) -> Iterator[Image.Image]:
     points, connectivity, ends = read_frame_arrays(shots[0].path, "Points", "connectivity", "offsets")
-    points = points[:, :2]
+    points = points[:, :2].astype(float)
     node_counts = np.diff(ends, prepend=0)
     is_bar = node_counts.max() == 2
     # Four corners for every cell: a triangle repeats its last, and a bar is drawn as a strip.
     corner = np.array([0, 1, 1, 0] if is_bar else [0, 1, 2, 3])[:, None]
     corner_nodes = connectivity[ends - node_counts + np.minimum(corner, node_counts - 1)]
 
+    if not (can_move := "displacement" in field_names(shots[0].path)[0]):
+        warn("the frames hold no displacement, so the bodies are drawn where they started.")
+
     def read(shot: _Shot) -> tuple[Floats, Floats]:
-        displacement, values = read_frame_arrays(shot.path, "displacement", colouring.field)
-        return points + displacement[:, :2], colouring.of_cells(values, corner_nodes)
+        values, *moved = read_frame_arrays(shot.path, colouring.field, *["displacement"] * can_move)
+        return points + sum(each[:, :2] for each in moved), colouring.of_cells(values, corner_nodes)
 
     reach, (low, high) = _survey(map(read, shots), np.flatnonzero(np.bincount(connectivity)))
     if is_round := is_axisymmetric(shots[0].path):
@@ -108,7 +112,7 @@ def _pictures(shots: Sequence[_Shot], colouring: Colouring) -> Iterator[Image.Im
 
 
 def _shots(folder: Path, may_be_none: bool = False) -> list[_Shot]:
-    frames = vtk.read_series(folder / FIELDS) if (folder / FIELDS).exists() else []
+    frames = stored_frames(folder)
     if not frames and not may_be_none:
         raise InputError(f"{folder} has no frames to draw. Run the case with `frames` above 0 in [output].")
     obstacles = dict(vtk.read_series(folder / OBSTACLES)) if (folder / OBSTACLES).exists() else {}
@@ -144,7 +148,10 @@ def _view(reach: Floats, surfaces: Sequence[Surface], is_bar: bool) -> tuple[Flo
     shown = [reach]
     for surface in set(surfaces):
         centre, radius = np.array(surface[:2]), abs(surface.radius)
-        if not radius:
+        if surface.kind:
+            own = bounds(np.array(surface.points))
+            shown.append(np.clip(own, reach[0] - extent / 2, reach[1] + extent / 2))
+        elif not radius:
             normal = np.array([surface.normal_x, surface.normal_y])
             gaps = (reach.T[[0, 1], np.array([[0, 0], [0, 1], [1, 0], [1, 1]])] - centre) @ normal
             if 0 < gaps.min() < extent / 2:  # a wall that is near, but never touched
@@ -156,7 +163,7 @@ def _view(reach: Floats, surfaces: Sequence[Surface], is_bar: bool) -> tuple[Flo
     span += 0.1 * span.max()
     span = np.maximum(span, span.max() * (0.2 if is_bar else 0.3))
     per_pixel = (span / _LARGEST_PICTURE).max()
-    size = np.rint(span / per_pixel).astype(int)
+    size = 2 * np.rint(span / per_pixel / 2).astype(int)  # even, so that an axis falls between two pixels
     return box.mean(axis=0) + np.outer([-0.5, 0.5], size * per_pixel), (int(size[0]), int(size[1]))
 
 

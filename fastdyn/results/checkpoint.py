@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fastdyn.errors import InputError
 
 CHECKPOINT = "checkpoint.npz"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 START_AGAIN = "Nothing was changed. To start again from time 0, use --overwrite without --resume."
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.errors import InputError
-from fastdyn.solver.result import Floats
+from fastdyn.solver.result import Floats, von_mises_of
 from fastdyn.wording import no_such
 
 _COMPONENTS = {3: ("x", "y"), 4: ("xx", "xy", "yx", "yy"), 6: ("xx", "yy", "zz", "xy")}
@@ -33,8 +33,7 @@ class Colouring:
                 raise InputError(f"--field: {no_such('field', self.wanted, choices)}")
             one = values[:, known.index(self._component)]
         elif values.shape[1] == 6:
-            normal = values[:, :3] - np.roll(values[:, :3], 1, axis=1)
-            one = np.sqrt(0.5 * (normal**2).sum(axis=1) + 3 * values[:, 3] ** 2)
+            one = von_mises_of(values)
         else:
             one = values[:, 0] if values.shape[1] == 1 else np.linalg.norm(values, axis=1)
         if not self._on_nodes:

@@ -1,4 +1,4 @@
-"""A frame as one .vtu file or, from several ranks, as a .pvtu file that lists a piece from each."""
+"""Writing a frame as a .vtu file or as a .pvtu file with a piece from each rank, and reading a frame in any form."""
 
 from pathlib import Path
 from typing import Any
@@ -8,33 +8,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.errors import InputError
+from fastdyn.model.schedule import Output
 from fastdyn.results import vtk
+from fastdyn.results.frame_arrays import FrameArrays, arrays_of, stored_points
+from fastdyn.results.vtkhdf import HdfFrame
 from fastdyn.solver.result import Frame, Scene
 
-_NODAL = {"configurational_force"}
+Stored = Path | HdfFrame
 
 
 class FrameWriter:
     """Writes the frames of a scene, which may be one rank's part."""
 
-    def __init__(self, scene: Scene) -> None:
-        self._scene, self._grid = scene, vtk.Grid(scene.points, scene.cells)
+    def __init__(self, scene: Scene, output: Output) -> None:
+        self._scene, self._output = scene, output
+        self._grid = vtk.Grid(
+            stored_points(scene.points, output if scene.node_numbers is None else Output()), scene.cells
+        )
 
-    def _arrays(self, frame: Frame) -> tuple[dict[str, Any], dict[str, Any]]:
-        scene = self._scene
-        point_data = {name: getattr(frame, name) for name in ("displacement", "velocity", "contact_force")}
-        numbers = np.arange(len(scene.cells)) if scene.cell_numbers is None else scene.cell_numbers
-        counts = np.diff(np.searchsorted(numbers, scene.first_cell))
-        body = np.repeat(np.arange(len(scene.body_names), dtype=np.int32), counts)
-        cell_data: dict[str, Any] = {"stress": frame.stress, "von_mises": frame.von_mises, "body": body}
-        if scene.cell_piece is not None:
-            cell_data["piece"] = scene.cell_piece
-        if scene.cell_numbers is not None:
-            cell_data["cell_number"] = scene.cell_numbers
-        for name, values in frame.optional_fields.items():
-            on_nodes = name in _NODAL or values.shape == (len(scene.points), scene.dimension)
-            (point_data if on_nodes else cell_data)[name] = values
-        return point_data, cell_data
+    def _arrays(self, frame: Frame) -> FrameArrays:
+        arrays = arrays_of(self._scene, frame, self._output)
+        if self._scene.cell_numbers is not None:
+            arrays.on_cells["cell_number"] = self._scene.cell_numbers
+        return arrays
 
     def write(self, path: Path, frame: Frame) -> None:
         scene = self._scene
@@ -57,10 +53,12 @@ class FrameWriter:
         }
         for tag, arrays in sections.items():
             section = ElementTree.SubElement(
-                grid, tag, {"Vectors": "displacement"} if tag == "PPointData" else {}
+                grid,
+                tag,
+                {"Vectors": "displacement"} if tag == "PPointData" and "displacement" in arrays else {},
             )
             for name, values in arrays.items():
-                width = int(np.prod(values.shape[1:])) if tag == "PCellData" else 3
+                width = 3 if tag != "PCellData" and vtk.is_vector(values) else int(np.prod(values.shape[1:]))
                 kind = vtk.TYPE_NAMES[values.dtype.str]
                 ElementTree.SubElement(
                     section, "PDataArray", type=kind, Name=name, NumberOfComponents=str(width)
@@ -79,20 +77,24 @@ def _pieces(path: Path) -> list[Path]:
         raise InputError(f"{path}: cannot read the list of pieces ({error}). Run the case again.") from error
 
 
-def is_axisymmetric(path: Path) -> bool:
+def is_axisymmetric(path: Stored) -> bool:
+    if isinstance(path, HdfFrame):
+        return path.is_axisymmetric()
     try:
         return bool(vtk.read_arrays(_pieces(path)[0], "axisymmetric"))
     except InputError:
         return False
 
 
-def field_names(path: Path) -> tuple[list[str], list[str]]:
+def field_names(path: Stored) -> tuple[list[str], list[str]]:
     """Those on the nodes, and those on the cells."""
-    return vtk.field_names(_pieces(path)[0])
+    return path.field_names() if isinstance(path, HdfFrame) else vtk.field_names(_pieces(path)[0])
 
 
-def read_frame_arrays(path: Path, *names: str) -> list[NDArray[Any]]:
+def read_frame_arrays(path: Stored, *names: str) -> list[NDArray[Any]]:
     """Like `vtk.read_arrays`, with the pieces of a .pvtu file put back in the user's order."""
+    if isinstance(path, HdfFrame):
+        return path.arrays(*names)
     if path.suffix != ".pvtu":
         return vtk.read_arrays(path, *names)
     pieces, on_nodes = _pieces(path), field_names(path)[0]

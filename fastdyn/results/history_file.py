@@ -35,6 +35,11 @@ def append_rows(path: Path, rows: Floats) -> bytes:
     return added
 
 
+def read_columns(path: Path) -> list[str]:
+    with path.open(encoding="utf-8", newline="") as file:
+        return [name.removeprefix("'") for name in next(csv.reader(file), [])]
+
+
 def read_history(path: Path) -> dict[str, Floats]:
     """The columns by name. A last row that a live or killed run left unfinished is left out."""
     try:

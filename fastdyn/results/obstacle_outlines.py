@@ -7,24 +7,34 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdyn.model.obstacle import Obstacle
+from fastdyn.model.values import in_plane
 from fastdyn.results import vtk
 from fastdyn.solver.result import Floats, Frame, Scene
 
 _BAND_WIDTH = 0.02  # of the size of the scene
 _CIRCLE_SEGMENTS = 180
+OPEN, SOLID, HOLLOW = 1.0, 2.0, 3.0
 
 
 class Surface(NamedTuple):
-    """A plane through (x, y) if `radius` is 0. Else a circle about it, negative if it holds bodies within."""
+    """A plane through (x, y) if `radius` is 0. Else a circle about it, negative if it holds bodies within.
+
+    A polyline has its `points` instead, with the free side on their left, and is one of three `kind`s.
+    """
 
     x: float
     y: float
     normal_x: float
     normal_y: float
     radius: float
+    kind: float = 0.0
+    points: tuple[tuple[float, ...], ...] = ()
 
 
 def _surface(obstacle: Obstacle) -> Surface:
+    if obstacle.points:
+        kind = HOLLOW if obstacle.inside else SOLID if obstacle.closed else OPEN
+        return Surface(0.0, 0.0, 0.0, 0.0, 0.0, kind, tuple(map(tuple, obstacle.outline().tolist())))
     if obstacle.center and obstacle.radius:
         x, y = obstacle.center
         return Surface(x, y, 0.0, 0.0, -obstacle.radius if obstacle.inside else obstacle.radius)
@@ -35,6 +45,40 @@ def _surface(obstacle: Obstacle) -> Surface:
     return Surface(x, y, normal_x, normal_y, 0.0)
 
 
+def _carried(surface: Surface, pivot: complex, shift: Floats, angle: float) -> Surface:
+    turn = complex(np.cos(angle), np.sin(angle))
+    points = np.array([surface[:2], *surface.points]) @ np.array([1, 1j])
+    points += complex(*shift) + (turn - 1) * (points - pivot)
+    normal, rows = (
+        turn * complex(surface.normal_x, surface.normal_y),
+        np.column_stack([points.real, points.imag]).tolist(),
+    )
+    return Surface(
+        rows[0][0],
+        rows[0][1],
+        normal.real,
+        normal.imag,
+        surface.radius,
+        surface.kind,
+        tuple(map(tuple, rows[1:])),
+    )
+
+
+def band_of_polyline(surface: Surface, width: float) -> Floats:
+    """With mitred joints, and no wider than a tenth of the polyline."""
+    face = np.array(surface.points) @ np.array([1, 1j])
+    width, face = (
+        min(width, 0.1 * np.ptp(surface.points, axis=0).max()),
+        np.append(face, face[: int(surface.kind != OPEN)]),
+    )
+    inward = -1j * np.diff(face) / abs(np.diff(face))
+    ends = inward[[0, -1]] if surface.kind == OPEN else inward[[-1, 0]]
+    mean = (np.append(ends[0], inward) + np.append(inward, ends[1])) / 2
+    back = face + width * mean / np.maximum(abs(mean) ** 2, 0.1)
+    corners = np.column_stack([face[:-1], back[:-1], back[1:], face[1:]])
+    return np.stack([corners.real, corners.imag], axis=2)
+
+
 def bounds(points: Floats) -> Floats:
     """The lowest and the highest corner. Column by column is several times faster than along an axis."""
     x, y = points[:, 0], points[:, 1]
@@ -43,7 +87,8 @@ def bounds(points: Floats) -> Floats:
 
 class ObstacleOutlines:
     def __init__(self, obstacles: Sequence[Obstacle], scene: Scene) -> None:
-        self._surfaces = np.array([_surface(obstacle) for obstacle in obstacles], dtype=np.float64)
+        self._surfaces = [_surface(obstacle) for obstacle in obstacles]
+        self._pivots = [complex(*in_plane(obstacle.centre_of_turn())) for obstacle in obstacles]
         self._points = scene.points
         # A node in no cell may lie anywhere, but in a rank's part such nodes outline the other parts
         self._used = np.full(len(scene.points), scene.node_numbers is not None)
@@ -53,21 +98,29 @@ class ObstacleOutlines:
 
     def write(self, path: Path, frame: Frame) -> None:
         """Each plane reaches past where the bodies started and where they are now."""
-        surfaces = self._surfaces.copy()
-        surfaces[:, :2] += frame.obstacle_displacement
+        angles = np.zeros(len(self._surfaces)) if frame.obstacle_angle is None else frame.obstacle_angle
+        surfaces = list(map(_carried, self._surfaces, self._pivots, frame.obstacle_displacement, angles))
         moved = self._points.copy()
         moved[:, : frame.displacement.shape[1]] += frame.displacement
         low, high = bounds(np.vstack([self._first_bounds, bounds(moved.compress(self._used, axis=0))]))
         corners = np.array([low, high, [low[0], high[1]], [high[0], low[1]]])
-        bands = [self._band(Surface(*row), corners) for row in surfaces]
+        bands = [self._band(surface, corners) for surface in surfaces]
         points = np.concatenate(bands).reshape(-1, 2)
         owner = np.repeat(np.arange(len(bands), dtype=np.int32), [len(band) for band in bands])
         grid = vtk.Grid(points, np.arange(len(points), dtype=np.int32).reshape(-1, 4))
-        grid.write(path, {}, {"obstacle": owner}, {"surfaces": surfaces})
+        notes = {"surfaces": np.array([surface[:5] for surface in surfaces])}
+        if any(surface.kind for surface in surfaces):
+            notes["polylines"] = np.array([(surface.kind, len(surface.points)) for surface in surfaces])
+            notes["polyline_points"] = np.concatenate(
+                [surface.points for surface in surfaces if surface.kind]
+            )
+        grid.write(path, {}, {"obstacle": owner}, notes)
 
     def _band(self, surface: Surface, corners: Floats) -> Floats:
         """The corners of its quadrilaterals: (count, 4, 2)."""
         origin, width = np.array([surface.x, surface.y]), _BAND_WIDTH * self._size
+        if surface.kind:
+            return band_of_polyline(surface, width)
         if surface.radius:
             angles = np.linspace(0.0, 2 * np.pi, _CIRCLE_SEGMENTS + 1)
             rays = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -86,4 +139,12 @@ class ObstacleOutlines:
 
 def read_surfaces(path: Path) -> list[Surface]:
     """Where the obstacles are in a frame that `ObstacleOutlines.write` made."""
-    return [Surface(*row) for row in vtk.read_arrays(path, "surfaces")[0].tolist()]
+    surfaces = [Surface(*row) for row in vtk.read_arrays(path, "surfaces")[0].tolist()]
+    if all(any(surface[2:5]) for surface in surfaces):
+        return surfaces
+    lines, points = vtk.read_arrays(path, "polylines", "polyline_points")
+    parts = np.split(points, np.cumsum(lines[:-1, 1]).astype(int))
+    return [
+        surface._replace(kind=kind, points=tuple(map(tuple, own.tolist())))
+        for surface, kind, own in zip(surfaces, lines[:, 0], parts, strict=True)
+    ]

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
-from fastdyn.results.obstacle_outlines import Surface
+from fastdyn.results.obstacle_outlines import HOLLOW, OPEN, Surface, band_of_polyline
 from fastdyn.solver.result import Floats
 
 OBSTACLE_GREY = (150, 155, 163)
 _FINE = 2  # drawn this much finer, then averaged, for smooth edges
 _DOT = 2 * _FINE  # a cell narrower than this many fine pixels is drawn as a square dot
+_BAND = 10 * _FINE  # the width of an open polyline
 
 
 class Painter:
@@ -56,6 +57,8 @@ class Painter:
         return Image.frombytes("RGB", self._size, canvas.tobytes(), "raw", "RGBX")
 
     def _solid(self, surface: Surface) -> NDArray[np.bool_]:
+        if surface.kind:
+            return self._polyline(surface)
         centre_x, centre_y = ((np.array(surface[:2]) - self._left_top) * self._scale).tolist()
         scale_x, scale_y = self._scale.tolist()
         x, y = (self._x - centre_x) / scale_x, (self._y - centre_y) / scale_y
@@ -63,3 +66,15 @@ class Painter:
             return x * surface.normal_x < -y * surface.normal_y
         within = x**2 < surface.radius**2 - y**2
         return within if surface.radius > 0 else ~within
+
+    def _polyline(self, surface: Surface) -> NDArray[np.bool_]:
+        mask = Image.new("1", self._size)
+        shapes = (
+            band_of_polyline(surface, _BAND / self._scale[0])
+            if surface.kind == OPEN
+            else [np.array(surface.points)]
+        )
+        for shape in shapes:
+            pixels = np.clip((shape - self._left_top) * self._scale, -1e6, 1e6)
+            ImageDraw.Draw(mask).polygon(pixels.ravel().tolist(), fill=1)
+        return np.array(mask) != (surface.kind == HOLLOW)

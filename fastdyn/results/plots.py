@@ -21,6 +21,7 @@ PLAIN_TEXT: dict[Any, bool] = {
     "axes.formatter.use_mathtext": False,
 }
 _MOST_CURVES = 10  # as many as there are colours to tell them apart
+_MOST_STROKES = 8
 _ENERGIES = ("kinetic_energy", "strain_energy", "external_work", "contact_work", "dissipation")
 
 
@@ -28,6 +29,14 @@ class _Panel(NamedTuple):
     label: str
     curves: dict[str, Floats]
     is_mean_since_row_before: bool = False
+
+
+class _Stroke(NamedTuple):
+    name: str
+    travel_label: str
+    force_label: str
+    travel: Floats
+    force: Floats
 
 
 def plot_history(folder: Path) -> list[Path]:
@@ -38,12 +47,17 @@ def plot_history(folder: Path) -> list[Path]:
     manifest = Manifest(folder)
     written = []
     with rc_context(PLAIN_TEXT):
-        for name, title, panels in _figures(history):
-            if filled := [panel for panel in panels if panel.curves]:
-                figure = _draw(title, history["time"], filled)
-                with manifest.creating(name) as path:
-                    figure.savefig(path, dpi=110)
-                written.append(path)
+        drawn = [
+            (name, title, [panel for panel in panels if panel.curves])
+            for name, title, panels in _figures(history)
+        ]
+        figures = {name: _draw(title, history["time"], panels) for name, title, panels in drawn if panels}
+        if strokes := list(_strokes(history))[:_MOST_STROKES]:
+            figures["force_travel.png"] = _draw_strokes(strokes)
+        for name, figure in figures.items():
+            with manifest.creating(name) as path:
+                figure.savefig(path, dpi=110)
+            written.append(path)
     return written
 
 
@@ -64,9 +78,48 @@ def _figures(history: dict[str, Floats]) -> Iterator[tuple[str, str, list[_Panel
     ]
     yield "momentum.png", "Momenta", momenta
     yield "step_size.png", "Step size", [_Panel("step size", named("step_size"))]
-    yield "forces.png", "Contact forces", [_Panel("mean normal force", ending(".force"), True)]
+    forces = [
+        _Panel("mean normal force", ending(".force"), True),
+        _Panel("resultant", ending(".force_x", ".force_y"), True),
+        _Panel("moment", ending(".moment"), True),
+    ]
+    yield "forces.png", "Contact forces and reactions", forces
     probes = [_Panel("displacement", ending(".ux", ".uy")), _Panel("velocity", ending(".vx", ".vy"))]
-    yield "probes.png", "Probes", probes
+    stresses = _Panel("stress", ending(".sxx", ".syy", ".szz", ".sxy", ".von_mises"))
+    yield "probes.png", "Probes and tools", [*probes, stresses]
+
+
+def _strokes(history: dict[str, Floats]) -> Iterator[_Stroke]:
+    """Along the line on which each tool or support went farthest. A row's force is a mean since the row before."""
+    for name in (column.removesuffix(".force_x") for column in history if column.endswith(".force_x")):
+        ux, uy, fx, fy, angle, moment = (
+            history.get(f"{name}.{quantity}", 0 * history["time"])
+            for quantity in ("ux", "uy", "force_x", "force_y", "angle", "moment")
+        )
+        if (farthest := (moved := ux + 1j * uy)[np.hypot(ux, uy).argmax()]) != 0:
+            way = farthest / abs(farthest)
+            travel, force = (moved / way).real, ((fx + 1j * fy) / way).real
+            along = f"along ({way.real + 0.0:.3g}, {way.imag + 0.0:.3g})"
+            yield _Stroke(
+                name,
+                f"travel {along}",
+                "force on the bodies, along it",
+                (travel[1:] + travel[:-1]) / 2,
+                force[1:],
+            )
+        if angle.any():
+            yield _Stroke(
+                name, "angle turned", "moment on the bodies", (angle[1:] + angle[:-1]) / 2, moment[1:]
+            )
+
+
+def _draw_strokes(strokes: Sequence[_Stroke]) -> Figure:
+    figure = Figure(figsize=(7, 0.6 + 3.4 * len(strokes)), layout="constrained")
+    for axes, stroke in zip(figure.subplots(len(strokes), squeeze=False)[:, 0], strokes, strict=True):
+        axes.plot(stroke.travel, stroke.force, linewidth=1.2)
+        axes.set(title=stroke.name, xlabel=stroke.travel_label, ylabel=stroke.force_label)
+        axes.grid(alpha=0.3)
+    return figure
 
 
 def _draw(title: str, time: Floats, panels: Sequence[_Panel]) -> Figure:

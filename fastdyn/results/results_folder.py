@@ -13,16 +13,19 @@ import numpy as np
 
 from fastdyn.errors import InputError
 from fastdyn.model.obstacle import Obstacle
-from fastdyn.results import history_file, vtk
+from fastdyn.model.schedule import Output
+from fastdyn.results import history_file, vtk, vtkhdf
 from fastdyn.results.checkpoint import CHECKPOINT, START_AGAIN, Checkpoint, read_checkpoint, write_checkpoint
-from fastdyn.results.frame_files import FrameWriter
+from fastdyn.results.frame_arrays import FrameArrays, arrays_of, stored_points
+from fastdyn.results.frame_files import FrameWriter, Stored
 from fastdyn.results.manifest import MANIFEST, Manifest, writing
 from fastdyn.results.obstacle_outlines import ObstacleOutlines
-from fastdyn.solver.result import Floats, Frame, Scene
+from fastdyn.solver.result import Floats, Frame, Indices, Scene
 
 HISTORY = "history.csv"
 SUMMARY = "summary.json"
 FIELDS = "fields.pvd"
+FIELDS_IN_ONE = "fields.vtkhdf"
 OBSTACLES = "obstacles.pvd"
 _FRAMES = "frames"
 
@@ -38,11 +41,12 @@ class ResultsFolder:
         columns: Sequence[str],
         overwrite: bool = False,
         checkpoint: Checkpoint | None = None,
+        output: Output | None = None,
     ) -> None:
         """With a checkpoint, the folder is cut back to it. Otherwise it is emptied of results."""
         self.path = Path(path)
         self.check(self.path, overwrite)
-        self._scene = scene
+        self._scene, self._output = scene, output or Output()
         self._outlines = ObstacleOutlines(obstacles, scene) if obstacles else None
         self._writer: FrameWriter | None = None
         self._series: dict[str, vtk.Series] = {}
@@ -72,6 +76,9 @@ class ResultsFolder:
             ]
             content = vtk.Series.holding(kept)
             self._series[path.name] = vtk.Series(self._manifest.replace(path.name, content), len(content))
+        if self.path / FIELDS_IN_ONE in ours:
+            with writing(self.path / FIELDS_IN_ONE):
+                vtkhdf.keep_frames(self.path / FIELDS_IN_ONE, checkpoint.frames)
         for path in ours:
             if path.name == SUMMARY or path.suffix == ".part" or _frame_number(path) >= checkpoint.frames:
                 with writing(path):
@@ -88,7 +95,7 @@ class ResultsFolder:
         except OSError as error:
             raise InputError(f"Cannot resume {path}: {HISTORY}: {error.strerror}. {START_AGAIN}") from error
         if not (path / CHECKPOINT).exists():
-            if history.count(b"\n") > 1 or (path / FIELDS).exists():
+            if history.count(b"\n") > 1 or (path / FIELDS).exists() or (path / FIELDS_IN_ONE).exists():
                 raise InputError(f"Cannot resume {path}: it holds results but no {CHECKPOINT}. {START_AGAIN}")
             return None
         checkpoint = read_checkpoint(path / CHECKPOINT)
@@ -100,6 +107,11 @@ class ResultsFolder:
         for series in (path / FIELDS, path / OBSTACLES):
             if series.exists():
                 vtk.read_series(series)
+        if "output.format" in checkpoint.fingerprint and len(stored_frames(path)) < checkpoint.frames:
+            raise InputError(
+                f"Cannot resume {path}: {FIELDS_IN_ONE} has lost frames since the checkpoint. "
+                f"Put it back. {START_AGAIN}"
+            )
         return checkpoint
 
     def save_checkpoint(self, state: dict[str, Any], fingerprint: dict[str, str], end: float) -> None:
@@ -129,7 +141,7 @@ class ResultsFolder:
             manifest = Manifest(path)
         except OSError as error:
             raise InputError(f"Cannot write results to {path}: {error.strerror}. {remedy}.") from error
-        names = (MANIFEST, HISTORY, SUMMARY, FIELDS, OBSTACLES, CHECKPOINT)
+        names = (MANIFEST, HISTORY, SUMMARY, FIELDS, FIELDS_IN_ONE, OBSTACLES, CHECKPOINT)
         if foreign := [name for name in names if manifest.is_foreign(name)]:
             raise InputError(
                 f"{path} holds {', '.join(foreign)}, which fastdyn has no record of writing and will not "
@@ -156,16 +168,45 @@ class ResultsFolder:
             for rank in ranks
         }
 
-    def add_frame(self, frame: Frame, index_of_pieces: bytes | None = None) -> None:
-        # The obstacles go first, so that every frame in fields.pvd has them.
+    def _add_obstacles(self, frame: Frame) -> None:
+        """They go first, so that every frame of the fields has them."""
         if self._outlines is not None:
             with self._manifest.creating(f"{_FRAMES}/obstacles_{self._frame_count:06d}.vtu") as path:
                 self._outlines.write(path, frame)
             self._list_frame(OBSTACLES, frame.time, path)
+
+    def needs_the_mesh(self) -> bool:
+        return not (self.path / FIELDS_IN_ONE).exists()
+
+    def add_to_one_file(self, frame: Frame, arrays: FrameArrays, points: Floats, cells: Indices) -> None:
+        """The arrays are the whole mesh's. The points and cells count only if it `needs_the_mesh`."""
+        self._add_obstacles(frame)
+        if self.needs_the_mesh():
+            path = self._manifest.claim(FIELDS_IN_ONE)
+            with self._manifest.creating(f"{FIELDS_IN_ONE}.part") as draft:
+                vtkhdf.create(
+                    draft,
+                    vtk.Grid(stored_points(points, self._output), cells),
+                    arrays,
+                    self._scene.axisymmetric,
+                )
+                vtkhdf.put_frame(draft, self._frame_count, frame.time, arrays)
+                draft.replace(path)
+        else:
+            with writing(self.path / FIELDS_IN_ONE):
+                vtkhdf.put_frame(self.path / FIELDS_IN_ONE, self._frame_count, frame.time, arrays)
+        self._frame_count += 1
+
+    def add_frame(self, frame: Frame, index_of_pieces: bytes | None = None) -> None:
+        if self._output.format == "vtkhdf":
+            scene = self._scene
+            self.add_to_one_file(frame, arrays_of(scene, frame, self._output), scene.points, scene.cells)
+            return
+        self._add_obstacles(frame)
         suffix = ".vtu" if index_of_pieces is None else ".pvtu"
         with self._manifest.creating(f"{_FRAMES}/fields_{self._frame_count:06d}{suffix}") as path:
             if index_of_pieces is None:
-                self._writer = self._writer or FrameWriter(self._scene)
+                self._writer = self._writer or FrameWriter(self._scene, self._output)
                 self._writer.write(path, frame)
             else:
                 path.write_bytes(index_of_pieces)
@@ -186,6 +227,12 @@ class ResultsFolder:
     def close(self) -> None:
         """Free the copy of the mesh."""
         self._writer = None
+
+
+def stored_frames(folder: Path) -> Sequence[tuple[float, Stored]]:
+    if (folder / FIELDS_IN_ONE).exists():
+        return vtkhdf.read_series(folder / FIELDS_IN_ONE)
+    return vtk.read_series(folder / FIELDS) if (folder / FIELDS).exists() else []
 
 
 def _frame_number(path: Path) -> int:

@@ -2,8 +2,14 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdyn.model.schedule import Output
 from fastdyn.parallel.team import Team
+from fastdyn.results.frame_arrays import FrameArrays, arrays_of
 from fastdyn.results.frame_files import FrameWriter
 from fastdyn.results.manifest import writing
 from fastdyn.results.results_folder import ResultsFolder
@@ -13,9 +19,9 @@ from fastdyn.solver.result import Frame, Scene
 class TeamFolder:
     """Every rank makes every call, and an error on one is raised on all."""
 
-    def __init__(self, team: Team, folder: ResultsFolder | None) -> None:
+    def __init__(self, team: Team, folder: ResultsFolder | None, output: Output) -> None:
         """Only the leader has the folder."""
-        self._team, self.folder = team, folder
+        self._team, self.folder, self._output = team, folder, output
         self._writer: FrameWriter | None = None
 
     def as_leader(self, action: Callable[[ResultsFolder], None]) -> None:
@@ -28,7 +34,10 @@ class TeamFolder:
         if team.size == 1:
             self.as_leader(lambda folder: folder.add_frame(frame))
             return
-        writer = self._writer = self._writer or FrameWriter(scene)
+        if self._output.format == "vtkhdf":
+            self._add_to_one_file(scene, frame)
+            return
+        writer = self._writer = self._writer or FrameWriter(scene, self._output)
         ranks = [rank for rank, cells in enumerate(team.from_all(len(scene.cells))) if cells]
         paths: dict[int, Path] = {}
         self.as_leader(lambda folder: paths.update(folder.claim_pieces(ranks)))
@@ -38,3 +47,30 @@ class TeamFolder:
                 with writing(paths[team.rank]):
                     writer.write(paths[team.rank], frame)
         self.as_leader(lambda folder: folder.add_frame(frame, writer.index(frame, list(paths.values()))))
+
+    def _gathered(self, values: NDArray[Any], numbers: Any, count: int) -> NDArray[Any]:
+        """In the user's order. Only the leader gets it."""
+        whole = np.zeros((count * self._team.leads, *values.shape[1:]), values.dtype)
+        for own_numbers, own in self._team.to_leader((numbers, values)):
+            whole[own_numbers] = own
+        return whole
+
+    def _add_to_one_file(self, scene: Scene, frame: Frame) -> None:
+        """The file then does not depend on the number of ranks, which may change at a restart."""
+        assert scene.node_numbers is not None
+        nodes, cells = (
+            (scene.node_numbers, int(scene.first_node[-1])),
+            (scene.cell_numbers, int(scene.first_cell[-1])),
+        )
+        own = arrays_of(scene, frame, self._output)
+        whole = FrameArrays(
+            {name: self._gathered(values, *nodes) for name, values in own.on_nodes.items()},
+            {name: self._gathered(values, *cells) for name, values in own.on_cells.items()},
+        )
+        points, corners = scene.points, scene.cells
+        if self._team.from_leader(self.folder is not None and self.folder.needs_the_mesh()):
+            points, corners = (
+                self._gathered(points, *nodes),
+                self._gathered(np.append(scene.node_numbers, np.int32(-1))[corners], *cells),
+            )
+        self.as_leader(lambda folder: folder.add_to_one_file(frame, whole, points, corners))

@@ -14,7 +14,7 @@ from fastdyn.errors import InputError
 
 Arrays = Mapping[str, NDArray[Any]]
 
-TYPE_NAMES = {"<f8": "Float64", "<i4": "Int32", "|u1": "UInt8"}
+TYPE_NAMES = {"<f8": "Float64", "<f4": "Float32", "<i4": "Int32", "|u1": "UInt8"}
 _DTYPES = {name: np.dtype(code) for code, name in TYPE_NAMES.items()}
 _CELL_TYPE_BY_NODE_COUNT = np.array([0, 1, 3, 5, 9], dtype=np.uint8)  # vertex, line, triangle, quad
 _SIZE_BYTES = 8  # each block of data starts with its size
@@ -24,8 +24,13 @@ _SERIES_HEAD = b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0"
 _SERIES_TAIL = b"</Collection>\n</VTKFile>\n"
 
 
-def _in_three_dimensions(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
-    padded = np.zeros((len(vectors), 3))
+def is_vector(values: NDArray[Any]) -> bool:
+    """Of the arrays on the nodes."""
+    return values.ndim == 2 and values.shape[1] <= 3
+
+
+def in_three_dimensions(vectors: NDArray[np.floating]) -> NDArray[np.floating]:
+    padded = np.zeros((len(vectors), 3), vectors.dtype)
     for axis in range(vectors.shape[1]):
         padded[:, axis] = vectors[:, axis]
     return padded
@@ -34,12 +39,12 @@ def _in_three_dimensions(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
 class Grid:
     """Points and cells, put into VTK's layout once and written with any number of sets of fields."""
 
-    def __init__(self, points: NDArray[np.float64], cells: NDArray[np.int32]) -> None:
+    def __init__(self, points: NDArray[np.floating], cells: NDArray[np.int32]) -> None:
         """`cells` has one row of four nodes per cell, padded with -1."""
         used = cells >= 0
         node_counts = used.sum(axis=1)
-        self._points = _in_three_dimensions(points)
-        self._cells: Arrays = {
+        self.points = in_three_dimensions(points)
+        self.cells: Arrays = {
             "connectivity": cells[used].astype(np.int32, copy=False),
             "offsets": np.cumsum(node_counts, dtype=np.int32),
             "types": _CELL_TYPE_BY_NODE_COUNT[node_counts],
@@ -48,7 +53,7 @@ class Grid:
     def write(
         self, path: Path, point_data: Arrays, cell_data: Arrays, field_data: Arrays | None = None
     ) -> None:
-        """Point data are vectors, widened here to three components. The first is the active one."""
+        """Vectors on the points are widened to three components. The first is the active one."""
         root = ElementTree.Element(
             "VTKFile", type="UnstructuredGrid", version="1.0", byte_order="LittleEndian", header_type="UInt64"
         )
@@ -58,19 +63,22 @@ class Grid:
         def add_section(parent: ElementTree.Element, tag: str, arrays: Arrays) -> ElementTree.Element:
             section = ElementTree.SubElement(parent, tag)
             for name, values in arrays.items():
-                widen = tag == "PointData"
+                widen = tag == "PointData" and is_vector(values)
                 blocks.append((_declare(section, name, values, widen), values, widen))
             return section
 
         if field_data:
             add_section(grid, "FieldData", field_data)
         piece = ElementTree.SubElement(
-            grid, "Piece", NumberOfPoints=str(len(self._points)), NumberOfCells=str(len(self._cells["types"]))
+            grid, "Piece", NumberOfPoints=str(len(self.points)), NumberOfCells=str(len(self.cells["types"]))
         )
-        add_section(piece, "Points", {"Points": self._points})
-        add_section(piece, "Cells", self._cells)
-        if point_data:
-            add_section(piece, "PointData", point_data).set("Vectors", next(iter(point_data)))
+        add_section(piece, "Points", {"Points": self.points})
+        add_section(piece, "Cells", self.cells)
+        on_points = add_section(piece, "PointData", point_data) if point_data else None
+        if on_points is not None and (
+            vectors := [name for name, values in point_data.items() if is_vector(values)]
+        ):
+            on_points.set("Vectors", vectors[0])
         add_section(piece, "CellData", cell_data)
 
         # meshio looks blocks up by offset while it rewrites the offsets, and mixes two up if a new one
@@ -89,7 +97,7 @@ class Grid:
                 file.write(_size(values, widen).to_bytes(_SIZE_BYTES, "little"))
                 for start in range(0, len(values), _ROWS_AT_ONCE):
                     rows = values[start : start + _ROWS_AT_ONCE]
-                    file.write((_in_three_dimensions(rows) if widen else np.ascontiguousarray(rows)).data)
+                    file.write((in_three_dimensions(rows) if widen else np.ascontiguousarray(rows)).data)
             file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 

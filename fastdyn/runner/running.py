@@ -15,8 +15,10 @@ from fastdyn.model.fingerprint import fingerprint, under_each_release
 from fastdyn.parallel.team import Team, launched_team
 from fastdyn.parallel.threads import thread_count, threads_for
 from fastdyn.results.checkpoint import START_AGAIN, Checkpoint
-from fastdyn.results.results_folder import ResultsFolder
+from fastdyn.results.history_file import read_columns
+from fastdyn.results.results_folder import HISTORY, ResultsFolder
 from fastdyn.results.team_folder import TeamFolder
+from fastdyn.runner.disk import disk_needed, warn_if_short
 from fastdyn.runner.recording import Progress, Recording
 from fastdyn.solver.assembly import assemble
 from fastdyn.solver.conditions import surface_of
@@ -24,6 +26,7 @@ from fastdyn.solver.flutter import flutter_doubts
 from fastdyn.solver.layout import lay_out
 from fastdyn.solver.memory import check_fits, give_back_memory, memory_needed
 from fastdyn.solver.mesh_doubts import mesh_doubts
+from fastdyn.solver.probes import describe_node, probe_doubts, probed_nodes
 from fastdyn.solver.result import Frame, Result
 from fastdyn.solver.simulation import Simulation
 from fastdyn.solver.state import restore
@@ -83,7 +86,10 @@ def run(
             simulation, threads = _set_up(case, threads, stack, team.size, ranks_here)
             if checkpoint is not None:
                 _go_on_from(checkpoint, simulation)
+                simulation.keep_columns(read_columns(Path(out or "") / HISTORY))
                 heard += simulation.oversight.said
+            if out is not None:
+                warn_if_short(Path(out), simulation, overwrite)
             digests = fingerprint(case) if out is not None or team.size > 1 else {}
         if any(other != (digests, simulation.time) for other in team.from_all((digests, simulation.time))):
             raise InputError(
@@ -100,11 +106,12 @@ def run(
                     simulation.columns,
                     overwrite or resume,
                     checkpoint,
+                    case.output,
                 )
                 stack.callback(folder.close)
+        shared = None if out is None else TeamFolder(team, folder, case.output)
         del case  # the whole mesh, which a rank no longer needs
         give_back_memory()
-        shared = None if out is None else TeamFolder(team, folder)
         return Recording(simulation, shared, threads, report, on_frame, digests, heard).to_the_end()
 
 
@@ -145,6 +152,11 @@ def check(case: Case, threads: int | None = None) -> dict[str, Any]:
         "step": step,
         "steps": math.ceil(case.time.end / step - 1e-6),
         "memory_bytes": memory_needed(case),
+        "disk_bytes": disk_needed(simulation),
+        "probes": {
+            probe.name: describe_node(simulation.assembly, node)
+            for probe, node in zip(case.probes, probed_nodes(case, simulation.assembly), strict=True)
+        },
     }
 
 
@@ -154,7 +166,14 @@ def _set_up(
     threads = thread_count(threads, sum(len(body.region.cells) for body in case.bodies) // ranks, ranks_here)
     check_fits(case, ranks_here)
     assembly = assemble(case)
-    for doubt in (*mesh_doubts(case, assembly), *flutter_doubts(case, assembly)):
+    for name in {"plastic_strain", "temperature"} - assembly.shown_variables:
+        if case.output.asks_for(name):
+            raise InputError(f"output.fields: no material of this case has a {name}. Remove it.")
+    for doubt in (
+        *mesh_doubts(case, assembly),
+        *flutter_doubts(case, assembly),
+        *probe_doubts(case, assembly),
+    ):
         warn(doubt, stacklevel=3)
     layout = lay_out(assembly, surface_of(case, assembly), copies=2 if case.time.step == "energy" else 1)
     stack.enter_context(threads_for(layout.solid.crew, threads))

@@ -32,10 +32,20 @@ class Assembly:
     boundary: NDArray[np.bool_]
     on_axis: NDArray[np.int64]  # nodes
     checkerboard: Checkerboard | None
+    element_nodes: Indices | None  # for `nodal_stress`: at each element's first cell its nodes, and else -1
+    is_sheet: bool
 
     @property
     def element_section(self) -> Indices:
         return self.cell_section[self.first_cell]
+
+    @property
+    def shown_variables(self) -> set[str]:
+        return {variable.name for each in self.sections for variable in each.law.state if variable.shown}
+
+    def sections_of(self, body: int) -> list[Section]:
+        first, stop = self.scene.first_cell[body : body + 2]
+        return [self.sections[each] for each in np.unique(self.cell_section[first:stop])]
 
     def name_element(self, element: int) -> str:
         return self.name_cell(
@@ -118,6 +128,11 @@ def assemble(case: Case) -> Assembly:
         leads[first_cell] = True
         checkerboard = Checkerboard(elements[element_of], signs[element_of], leads)
 
+    element_nodes = None
+    if case.output.asks_for("nodal_stress"):
+        element_nodes = np.full_like(scene.cells, -1)
+        element_nodes[first_cell] = elements
+
     root = np.arange(len(scene.points), dtype=np.int32)
     join_pieces(scene.cells, root)
     is_root = (root == np.arange(len(root), dtype=np.int32)) & (mass > 0)
@@ -140,6 +155,8 @@ def assemble(case: Case) -> Assembly:
         boundary,
         np.concatenate(on_axis),
         checkerboard,
+        element_nodes,
+        case.analysis == "plane_stress",
     )
 
 

@@ -116,6 +116,12 @@ def doubts(system: System, worst_residual: float) -> Iterator[str]:
             f"{pairs.unconverged:,} of {pairs.solves:,} contact solves did not converge, the worst by "
             f"{pairs.worst_error:.0%} of its impulse. Check that max_penetration is small against a cell."
         )
+    if system.tools.unconverged > UNCONVERGED_SHARE * system.clock.steps:
+        yield (
+            f"the velocity of an obstacle with mass did not converge in {system.tools.unconverged:,} of "
+            f"{system.clock.steps:,} steps. Check that it is not far lighter than the nodes that it touches, "
+            "or wedged by friction."
+        )
     if (gradient := math.sqrt(ledger.linear_gradient)) > LINEAR_GRADIENT_LIMIT:
         yield (
             "a linear_elastic material rotates or strains too far for small-strain theory: its displacement "

@@ -1,12 +1,15 @@
 """Stresses of the present state, in the user's order of cells."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.jit.lanes import WIDTH
+from fastdyn.jit.records import Table
 from fastdyn.kernels.elements.blocks import (
+    CORNER_ROWS,
     FIELD_ROWS,
     LEAST_CORNER,
     POINT_ROWS,
@@ -20,14 +23,14 @@ from fastdyn.kernels.elements.eshelby import add_configurational_forces
 from fastdyn.kernels.stepping.evaluation import compute_fields
 from fastdyn.kernels.storage.step import AT_POINTS, ENERGY, FIELDS
 from fastdyn.solver.assembly import Assembly
-from fastdyn.solver.layout import Layout
-from fastdyn.solver.result import Floats
+from fastdyn.solver.layout import Ints, Layout
+from fastdyn.solver.result import Floats, Indices, von_mises_of
 from fastdyn.solver.slots import from_slots
 
 NOT_FINITE = 1e-300
 
 
-def _fields_by_slot(layout: Layout, wanted: int = FIELDS, rows: int = FIELD_ROWS) -> Floats:
+def fields_by_slot(layout: Layout, wanted: int = FIELDS, rows: int = FIELD_ROWS) -> Floats:
     elements = layout.solid.elements
     kept = elements.fields
     elements.fields = fields = np.empty((rows, elements.blocks.groups.sum() * WIDTH))
@@ -36,9 +39,26 @@ def _fields_by_slot(layout: Layout, wanted: int = FIELDS, rows: int = FIELD_ROWS
     return fields
 
 
+def locate_cells(layout: Layout, rows: Table[Any], own_cells: Indices | None) -> Ints:
+    """Give each row's `cell` its `slot`, and return their blocks, whose fields the loop may then compute.
+
+    `own_cells` has the sorted numbers of a rank's cells.
+    """
+    elements = layout.solid.elements
+    if own_cells is None:
+        rows.slot = layout.cell_slot[rows.cell]
+    else:
+        is_own = np.isin(rows.cell, own_cells)
+        rows.slot = -1
+        rows.slot[is_own] = layout.cell_slot[np.searchsorted(own_cells, rows.cell[is_own])]
+    if len(rows):  # only those blocks' part is ever touched
+        elements.fields = np.empty((CORNER_ROWS, elements.blocks.groups.sum() * WIDTH))
+    return np.unique(np.searchsorted(elements.blocks.slot_at, rows.slot[rows.slot >= 0], side="right") - 1)
+
+
 def worst_cell(layout: Layout) -> tuple[float, int]:
     """The least volume ratio and its cell. It is NOT_FINITE for a cell of sound shape whose stress is not finite."""
-    fields = _fields_by_slot(layout)
+    fields = fields_by_slot(layout)
     ratio = np.where(
         np.isfinite(fields[STRESS_XX]), fields[VOLUME_RATIO], np.minimum(fields[VOLUME_RATIO], NOT_FINITE)
     )
@@ -68,7 +88,7 @@ def thinnest_cell(assembly: Assembly, layout: Layout) -> tuple[float, int]:
 
 
 def most_folded_cell(layout: Layout) -> tuple[float, int]:
-    corner = _fields_by_slot(layout)[LEAST_CORNER, layout.cell_slot]
+    corner = fields_by_slot(layout)[LEAST_CORNER, layout.cell_slot]
     return float(corner.min()), int(corner.argmin())
 
 
@@ -81,9 +101,8 @@ def internal_forces(layout: Layout) -> Floats:
 
 def cell_stresses(assembly: Assembly, layout: Layout) -> tuple[Floats, Floats]:
     """The mean Cauchy stress of each cell, and its von Mises stress."""
-    fields = _fields_by_slot(layout)
-    xx, yy, zz, xy = fields[:VOLUME_RATIO]
-    fields[VOLUME_RATIO] = np.sqrt(0.5 * ((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) + 3.0 * xy**2)
+    fields = fields_by_slot(layout)
+    fields[VOLUME_RATIO] = von_mises_of(fields.T)
     thickness = np.array([section.thickness for section in assembly.sections])
     if (thickness != 1.0).any():
         fields[: VOLUME_RATIO + 1] /= np.repeat(
@@ -96,7 +115,7 @@ def cell_stresses(assembly: Assembly, layout: Layout) -> tuple[Floats, Floats]:
 
 
 def point_fields(layout: Layout) -> Floats:
-    return _fields_by_slot(layout, ENERGY | AT_POINTS, 4 * POINT_ROWS)
+    return fields_by_slot(layout, ENERGY | AT_POINTS, 4 * POINT_ROWS)
 
 
 def configurational_fields(

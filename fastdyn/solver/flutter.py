@@ -46,10 +46,9 @@ def _is_damped(section: Section) -> bool:
 
 
 def flutter_doubts(case: Case, assembly: Assembly) -> Iterator[str]:
-    pressures, scene = [load for load in case.loads if load.pressure and case.dimension == 2], assembly.scene
+    pressures = [load for load in case.loads if load.pressure and case.dimension == 2]
     for index in sorted({case.body_index(load.body) for load in pressures}):
-        used = np.unique(assembly.cell_section[scene.first_cell[index] : scene.first_cell[index + 1]])
-        sections, body = [assembly.sections[each] for each in used], case.bodies[index]
+        sections, body = assembly.sections_of(index), case.bodies[index]
         if all(each.law.small_strain for each in sections) or all(_is_damped(each) for each in sections):
             continue
         impedance = min((each.density * each.shear_modulus) ** 0.5 / each.thickness for each in sections)

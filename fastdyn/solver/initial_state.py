@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from fastdyn.errors import InputError
+from fastdyn.errors import InputError, warn
 from fastdyn.mesh import Mesh
 from fastdyn.model import Case, Obstacle
+from fastdyn.model.values import in_plane
 from fastdyn.solver.assembly import Assembly
-from fastdyn.solver.conditions import in_plane
+from fastdyn.solver.conditions import supported_nodes
 from fastdyn.solver.layout import Layout
 from fastdyn.solver.result import Floats
 from fastdyn.solver.slots import to_slots
@@ -30,6 +31,27 @@ def set_initial_state(case: Case, assembly: Assembly, layout: Layout) -> None:
             velocity += body.spin * arms[:, ::-1] * (-1.0, 1.0)
         to_slots(velocity, layout.node_slot[own], nodes.velocity[0])
         _check_clear_of_obstacles(case, index, places)
+    _start_supports(case, assembly, layout)
+
+
+def _start_supports(case: Case, assembly: Assembly, layout: Layout) -> None:
+    """A set displacement holds from time 0."""
+    on_surface = layout.solid.nodes.displacement[0, layout.solid.surface.first :]
+    for index, support in enumerate(case.supports):
+        if support.displacement is not None:
+            own = np.ix_(
+                supported_nodes(case, assembly, layout, support),
+                np.array(["xy".index(axis) for axis in support.components]),
+            )
+            first = in_plane(support.displacement)[own[1]] * (
+                support.amplitude.at_start if support.amplitude else 1.0
+            )
+            if (jump := abs(on_surface[own] - first).max()) > 1e-9 * max(map(abs, support.displacement)):
+                warn(
+                    f"supports[{index}] is {jump:.6g} away from its body at time 0, which starts a shock. To move it "
+                    "gradually, give it an amplitude that starts at 0, such as [[0.0, 0.0], [TIME, 1.0]]."
+                )
+            on_surface[own] = first
 
 
 def boundary_cell_sizes(mesh: Mesh) -> Floats:
@@ -51,7 +73,7 @@ def _check_clear_of_obstacles(case: Case, index: int, places: Floats) -> None:
     outline, sizes = places[body.region.boundary_nodes], boundary_cell_sizes(body.region)
     is_press_fit = case.contact.interference_time is not None
     allowed = 1.001 * float(sizes.max()) if is_press_fit else DEEP * float(np.median(sizes))
-    for obstacle in case.obstacles:
+    for obstacle in (each for each in case.obstacles if each.points is None):
         depth = _depth(obstacle, outline)
         if obstacle.radius is not None and not obstacle.inside:
             centre = in_plane(obstacle.center)

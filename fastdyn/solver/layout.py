@@ -191,14 +191,14 @@ def _nodes(assembly: Assembly, node_slot: Indices, size: int, copies: int) -> No
 
 
 def _elements(
-    sections: list[Section],
+    assembly: Assembly,
     blocks: Table[Block],
     corners: Shorts1,
     geometry: Floats1,
     nodes: Nodes,
     sums: Sums,
 ) -> Elements:
-    prepared = [section for section in sections if section.law.prepare is not None]
+    prepared = [section for section in assembly.sections if section.law.prepare is not None]
     return Elements(
         blocks=blocks,
         preparations=Preparation.table(
@@ -210,6 +210,7 @@ def _elements(
         geometry=geometry,
         state=aligned_zeros((len(nodes.displacement), int(blocks.groups @ blocks.state_size) * WIDTH)),
         fields=np.zeros((FIELD_ROWS, 0)),
+        is_sheet=assembly.is_sheet,
         nodes=nodes,
         step=Step(),
         sums=sums,
@@ -264,9 +265,7 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
     del cells, order
 
     nodes = _nodes(assembly, node_slot, spans[-1].stop, copies)
-    elements = _elements(
-        assembly.sections, blocks, corners, geometry, nodes, sums_for(patch_count, len(spans))
-    )
+    elements = _elements(assembly, blocks, corners, geometry, nodes, sums_for(patch_count, len(spans)))
     solid = _solid(
         elements,
         _patches(spans, patch_count, first_surface_span, masters),

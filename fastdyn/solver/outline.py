@@ -26,6 +26,7 @@ class Boundary:
     along: Ints  # the vertices, piece by piece, in their order along the boundary
     hollow: Floats  # the most that each segment may cut off a concave curve, at its middle
     body: Ints  # of each vertex
+    cell: Ints  # behind each segment
 
 
 def are_among(edges: NDArray[np.integer], others: NDArray[np.integer]) -> NDArray[np.bool_]:
@@ -150,5 +151,10 @@ def boundary_of(case: Case, assembly: Assembly, layout: Layout, limits: Constrai
     )
     first_of_piece = np.searchsorted(piece_rank, np.arange(len(boxes) + 1)).astype(np.int64)
     return Boundary(
-        outline, first_of_piece, np.lexsort((position, piece_rank)), hollow, assembly.body_of_piece[piece]
+        outline,
+        first_of_piece,
+        np.lexsort((position, piece_rank)),
+        hollow,
+        assembly.body_of_piece[piece],
+        cells,
     )

@@ -1,6 +1,7 @@
 """What the user must hear of contact: overlaps at the start, overlaps that last, and contradictions."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from fastdyn.kernels.contact.constraints import Constraints
 from fastdyn.kernels.storage.nodes import Surface
 from fastdyn.model import Case
 from fastdyn.solver.assembly import Assembly
+from fastdyn.solver.initial_state import DEEP
 from fastdyn.solver.layout import Ints
 from fastdyn.solver.outline import Boundary
 from fastdyn.solver.overlaps import Overlaps, Surveyor
+from fastdyn.solver.placed_obstacles import gaps_to, meet, sampled
 from fastdyn.solver.result import Floats
 
 # Of a boundary cell
@@ -31,10 +34,17 @@ class Oversight:
     def __init__(
         self, case: Case, assembly: Assembly, boundary: Boundary, surface: Surface, limits: Constraints
     ) -> None:
-        self._boundary, self._surface, self._limits = boundary, surface, limits
+        self.boundary, self._surface, self._limits = boundary, surface, limits
         self._contact, self._dimension = case.contact, case.dimension
         self._names = [*assembly.scene.body_names, *(obstacle.name for obstacle in reversed(case.obstacles))]
-        self._surveyor = Surveyor(boundary, surface, limits, case.contact.enabled)
+        self._surveyor = Surveyor(boundary, surface, limits, case.obstacles, case.contact.enabled)
+        self._obstacles = case.obstacles
+        with_mass = [
+            pair
+            for pair in combinations(range(len(case.obstacles)), 2)
+            if any(case.obstacles[each].mass for each in pair)
+        ]
+        self._apart = [pair for pair in with_mass if not meet(*map(self._surveyor.placed, pair))]
         # Often enough to catch a loss, and seldom enough to cost about 1 % of the run
         elements = len(assembly.scene.cells)
         self.steps_between = max(256, (2_000_000 + 4_000 * len(boundary.body)) // elements)
@@ -46,8 +56,8 @@ class Oversight:
         self.said: list[str] = []
 
     def _pairs(self, found: Overlaps) -> Ints:
-        one = self._boundary.body[found.vertex]
-        other = np.where(found.other < 0, found.other, self._boundary.body[np.maximum(found.other, 0)])
+        one = self.boundary.body[found.vertex]
+        other = np.where(found.other < 0, found.other, self.boundary.body[np.maximum(found.other, 0)])
         return np.where(
             ((other >= 0) & (other < one))[:, None],
             np.column_stack([other, one]),
@@ -56,12 +66,12 @@ class Oversight:
 
     def _cell_sizes(self, found: Overlaps) -> tuple[Floats, Floats]:
         """The shorter and the longer of the two segments."""
-        length = self._boundary.outline.rest_length
+        length = self.boundary.outline.rest_length
         one, other = length[found.vertex], length[np.where(found.other < 0, found.vertex, found.other)]
         return np.minimum(one, other), np.maximum(one, other)
 
     def _is_own(self, found: Overlaps) -> np.ndarray:
-        piece = self._boundary.outline.piece
+        piece = self.boundary.outline.piece
         return (found.other >= 0) & (piece[found.vertex] == piece[np.maximum(found.other, 0)])
 
     def _describe(self, found: Overlaps) -> tuple[str, str]:
@@ -83,6 +93,7 @@ class Oversight:
         """Refuse or warn of overlaps at time 0. Returns the deepest between bodies that a press fit must push out."""
         found, press_time = self._surveyor.measure(at_start=True), self._contact.interference_time
         shorter, longer = self._cell_sizes(found)
+        self._check_polylines(found.where(found.excess > (DEEP if press_time is None else 1.001) * longer))
         apart = ~self._is_own(found)
         if press_time is None:
             too_deep = apart & (found.other >= 0) & (found.excess > REFUSED_AT_START * shorter)
@@ -115,15 +126,51 @@ class Oversight:
             )
         return float(found.depth[found.other >= 0].max(initial=0.0)) if press_time else 0.0
 
+    def _check_polylines(self, deep: Overlaps) -> None:
+        place, body = self.boundary.outline.place @ np.array([1, 1j]), self.boundary.body
+        for number, obstacle in enumerate(self._obstacles):
+            if obstacle.points is None:
+                continue
+            side = (
+                "inside is as you mean it"
+                if obstacle.closed
+                else "its free side is on the left as you walk along its points"
+            )
+            if len(own := deep.where(deep.other == -1 - number)):
+                who, how = self._describe(own)
+                raise InputError(
+                    f"bodies: {who} overlap at the start, {how}. Move the body with translate, or check that {side}."
+                )
+            if not obstacle.closed:
+                behind = gaps_to(self._surveyor.placed(number), sampled(place)) < 0
+                wrong = [each for each in np.unique(sampled(body)) if behind[sampled(body) == each].all()]
+                said = f"starts behind the polyline {obstacle.name!r}, whose back stops nothing. Check that {side}."
+                if behind.all():
+                    raise InputError(f"bodies: {self._names[wrong[0]]!r} {said}")
+                if wrong:
+                    warn(f"{self._names[wrong[0]]!r} {said}")
+
+    def _watch_tools(self, time: float) -> None:
+        for one, other in self._apart:
+            if (-1 - one, -1 - other) not in self.named and meet(
+                self._surveyor.placed(one), self._surveyor.placed(other)
+            ):
+                self.named.add((-1 - one, -1 - other))
+                self.say(
+                    f"by time {time:.6g} the obstacles {self._obstacles[one].name!r} and "
+                    f"{self._obstacles[other].name!r} have met, and pass through each other: obstacles touch only "
+                    "meshed bodies. Mesh one of them, or end sooner."
+                )
+
     def _smaller_size(self, found: Overlaps) -> Floats:
-        place, first = self._boundary.outline.rest_place[:, : self._dimension], self._boundary.first_of_piece
+        place, first = self.boundary.outline.rest_place[:, : self._dimension], self.boundary.first_of_piece
         extent = np.maximum.reduceat(place, first[:-1]) - np.minimum.reduceat(place, first[:-1])
         size = np.repeat(extent.min(axis=1), np.diff(first))
         return np.minimum(size[found.vertex], size[np.where(found.other < 0, found.vertex, found.other)])
 
     def _is_laid_on_another(self, found: Overlaps) -> np.ndarray:
         """All of a piece is in another, and no way out faces it."""
-        outline, first = self._boundary.outline, self._boundary.first_of_piece
+        outline, first = self.boundary.outline, self.boundary.first_of_piece
         along = outline.rest_place[outline.following] - outline.rest_place
         alike = (found.other >= 0) & (
             (along[found.vertex] * along[np.maximum(found.other, 0)]).sum(axis=1) >= 0
@@ -152,6 +199,7 @@ class Oversight:
 
     def survey(self, time: float, is_last: bool = False) -> None:
         """Take the deepest overlap into account, and warn of one that is gross or was there the last time too."""
+        self._watch_tools(time)
         if time < self._limits.interference_time and not is_last:
             return
         found = self._surveyor.measure()

@@ -47,5 +47,6 @@ def _part_of(whole: Assembly, nodes: NDArray[np.int32], cells: NDArray[np.int32]
         frequency_bound=np.zeros(0),
         piece=whole.piece[nodes],
         boundary=whole.boundary[nodes],
+        element_nodes=None if whole.element_nodes is None else new_number[whole.element_nodes[cells]],
         checkerboard=whole.checkerboard and whole.checkerboard.of_part(cells, new_number),
     )

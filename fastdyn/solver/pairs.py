@@ -8,6 +8,7 @@ from fastdyn.jit.tasks import address_of
 from fastdyn.kernels.contact import tasks
 from fastdyn.kernels.contact.averaging import MOST_STRIPS
 from fastdyn.kernels.contact.constraints import FREE, Constraints
+from fastdyn.kernels.contact.corners import add_corners, measure_corners
 from fastdyn.kernels.contact.outline import Outline
 from fastdyn.kernels.contact.storage import (
     MOST_TERMS,
@@ -93,7 +94,16 @@ def pairs_of(
     """`press_fit` is the deepest overlap that is to be pushed out."""
     vertices, nodes, solid = len(outline.node), layout.surface_size, layout.solid
     rules, rule_between, kind = _rules(case, assembly)
-    near, circles = _neighbours(case, assembly, outline, press_fit), np.flatnonzero(limits.obstacles.side > 0)
+    near, has_corners = (
+        _neighbours(case, assembly, outline, press_fit),
+        np.diff(limits.polylines.first_region)[1::2] > 0,
+    )
+    meet_edges = np.flatnonzero((limits.obstacles.side == 1) | has_corners)
+    if len(limits.polylines.vertices) or len(limits.node_push):
+        limits.polylines.beside = np.zeros((nodes, 2), np.int64)
+        limits.polylines.beside[outline.node] = outline.node[
+            np.column_stack([outline.preceding, outline.following])
+        ]
     band = BAND_ROOM * (vertices + BAND_ROOM)  # it must not grow, or a resumed run would solve otherwise
     pairs = Pairs(
         surface=solid.surface,
@@ -103,7 +113,9 @@ def pairs_of(
         outline=outline,
         neighbours=near,
         edges=Edges(
-            circles=circles.astype(np.uint32),
+            obstacles=meet_edges.astype(np.uint32),
+            corner_task=address_of(measure_corners, Pairs) if has_corners.any() else 0,
+            adding_task=address_of(add_corners, Pairs) if has_corners.any() else 0,
             clearance=np.full(vertices, -np.inf),
             seen_at=np.zeros((2 * vertices, 2)),
             rows=NearEdge.table(16),
@@ -128,6 +140,7 @@ def pairs_of(
         ),
         rules=rules,
         totals=PairTotals.table(len(case.contact.pairs)),
+        first_body=np.array([case.body_index(pair.bodies[0]) for pair in case.contact.pairs], np.int64),
         rule_between=rule_between,
         kind=kind,
         polishes=case.time.step == "energy",
@@ -136,7 +149,7 @@ def pairs_of(
         reaction=np.zeros((nodes, 2)),
     )
     hold_contacts(pairs, vertices // 4 + 8)
-    if near.between_pieces or near.self_contact or len(circles):
+    if near.between_pieces or near.self_contact or len(meet_edges):
         pairs.watch_task = address_of(tasks.watch, Pairs)
     if near.between_pieces:
         compile_tasks(pairs)

@@ -2,18 +2,16 @@
 
 import numpy as np
 
-from fastdyn.jit.lanes import WIDTH
 from fastdyn.jit.records import Table
 from fastdyn.jit.tasks import address_of
-from fastdyn.kernels.elements.blocks import FIELD_ROWS
 from fastdyn.kernels.stepping.loads import Loads, Pressure
 from fastdyn.kernels.stepping.system import System
 from fastdyn.kernels.stepping.thinning import measure_thinning
 from fastdyn.model import Case, Load
 from fastdyn.solver.assembly import Assembly
+from fastdyn.solver.fields import locate_cells
 from fastdyn.solver.layout import Layout
 from fastdyn.solver.outline import are_among, boundary_segments
-from fastdyn.solver.result import Indices
 
 
 def following_pressure(
@@ -35,20 +33,5 @@ def following_pressure(
 
 def follow_thinning(case: Case, layout: Layout, loads: Loads) -> None:
     if len(loads.pressures) and case.analysis in ("plane_stress", "bar"):
-        locate_pressed_cells(layout, loads, None)
+        loads.pressed_blocks = locate_cells(layout, loads.pressures, None)
         loads.thinning_task = address_of(measure_thinning, System)
-
-
-def locate_pressed_cells(layout: Layout, loads: Loads, own_cells: Indices | None) -> None:
-    """`own_cells` has the sorted numbers of a rank's cells."""
-    pressures, elements = loads.pressures, layout.solid.elements
-    if own_cells is None:
-        pressures.slot = layout.cell_slot[pressures.cell]
-    else:
-        is_own = np.isin(pressures.cell, own_cells)
-        pressures.slot = -1
-        pressures.slot[is_own] = layout.cell_slot[np.searchsorted(own_cells, pressures.cell[is_own])]
-    slots = pressures.slot[pressures.slot >= 0]
-    loads.pressed_blocks = np.unique(np.searchsorted(elements.blocks.slot_at, slots, side="right") - 1)
-    # Only those blocks' part is ever touched
-    elements.fields = np.empty((FIELD_ROWS, elements.blocks.groups.sum() * WIDTH))

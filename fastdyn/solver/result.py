@@ -10,6 +10,12 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
 
 
+def von_mises_of(stress: Floats) -> Floats:
+    """Of rows that start with xx, yy, zz and xy."""
+    xx, yy, zz, xy = stress.T[:4]
+    return np.sqrt(0.5 * ((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) + 3.0 * xy**2)
+
+
 @dataclass(frozen=True)
 class Scene:
     """All bodies at time 0, as one mesh."""
@@ -37,8 +43,9 @@ class Frame:
     contact_force: Floats  # (nodes, dimension), the mean since the frame before
     stress: Floats  # (cells, 6), Cauchy: xx, yy, zz, xy, yz, xz
     von_mises: Floats  # (cells,)
-    obstacle_displacement: Floats  # (obstacles, 2)
+    obstacle_displacement: Floats  # (obstacles, 2), of each one's pivot
     optional_fields: dict[str, Floats] = field(default_factory=dict)
+    obstacle_angle: Floats | None = None  # (obstacles,)
 
     def __getattr__(self, name: str) -> Floats:
         """An optional field, such as `frame.plastic_strain`."""

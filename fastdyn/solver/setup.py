@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from fastdyn.errors import InputError
-from fastdyn.jit.records import Record
+from fastdyn.jit.records import Record, Table
 from fastdyn.kernels.contact.constraints import FREE
 from fastdyn.kernels.stepping.clock import CLOSES_ENERGY, CONSTANT_STEP, FOLLOWS_LIMIT, Clock
 from fastdyn.kernels.stepping.evaluation import compute_forces
@@ -14,28 +15,38 @@ from fastdyn.kernels.stepping.history import (
     BodyColumns,
     History,
     LeadingColumns,
+    MotionColumns,
     ObstacleColumns,
     PairColumns,
     ProbeColumns,
+    ResultantColumns,
+    TravelColumns,
 )
 from fastdyn.kernels.stepping.ledger import Ledger
 from fastdyn.kernels.stepping.step_control import StepControl
+from fastdyn.kernels.stepping.stress_probes import StressColumns
 from fastdyn.kernels.stepping.system import System
 from fastdyn.kernels.storage.step import ENERGY
 from fastdyn.kernels.storage.sums import Extremes, Totals
 from fastdyn.model import Case
+from fastdyn.model.values import in_plane
 from fastdyn.solver import columns
+from fastdyn.solver.amplitudes import AmplitudeList
 from fastdyn.solver.assembly import Assembly
-from fastdyn.solver.conditions import AmplitudeList, constraints_of, in_plane, loads_of, probed_nodes
+from fastdyn.solver.conditions import constraints_of, supported_nodes
 from fastdyn.solver.damping import frequency_squared_for, stable_step_of
 from fastdyn.solver.fields import NOT_FINITE, worst_cell
 from fastdyn.solver.initial_state import set_initial_state
 from fastdyn.solver.layout import Layout
+from fastdyn.solver.loads import loads_of
 from fastdyn.solver.mass_scaling import slow_down_to
+from fastdyn.solver.obstacles import tools_of
 from fastdyn.solver.outline import boundary_of
 from fastdyn.solver.oversight import Oversight, slowest_wave
 from fastdyn.solver.pairs import pairs_of
 from fastdyn.solver.pressures import follow_thinning
+from fastdyn.solver.probes import probed_nodes, stress_probes_of
+from fastdyn.solver.result import Floats
 from fastdyn.solver.stability import highest_frequency_squared
 
 MOST_STEPS = 1e15  # beyond this, a step no longer changes the time in float64
@@ -85,12 +96,18 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
     oversight = Oversight(case, assembly, boundary, surface, limits)
     press_fit = oversight.check_start(slowest_wave(assembly))
     factors = amplitudes.as_struct()
+    pairs, (row, parts) = (
+        pairs_of(case, assembly, layout, boundary.outline, limits, factors, press_fit),
+        _open_row(case),
+    )
     system = System(
         solid=solid,
         amplitudes=factors,
         loads=loads,
         limits=limits,
-        pairs=pairs_of(case, assembly, layout, boundary.outline, limits, factors, press_fit),
+        pairs=pairs,
+        tools=tools_of(case, pairs, stable_step),
+        probes=stress_probes_of(case, assembly, layout, parts[StressColumns]),
         ledger=Ledger(
             correction=0.25 if case.time.energy == "corrected" else 0.0,
             has_drag=nodes.drag.size > 0,
@@ -101,7 +118,7 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
             gravity_work=totals.gravity_work.sum(),
             first_dead_work=dead_work,
         ),
-        history=_history(case, assembly, layout),
+        history=_history(case, assembly, layout, row, parts),
         clock=_clock(case, assembly, stable_step, stiffening),
         control=StepControl(floor=STEP_FLOOR) if case.time.velocity_scaling else StepControl(may_scale=0),
     )
@@ -130,28 +147,34 @@ def _clock(case: Case, assembly: Assembly, stable_step: float, stiffening: float
     return Clock(rule=rule, nominal_step=step, stiffening=stiffening, most_stiffening=stiffening)
 
 
-def _history(case: Case, assembly: Assembly, layout: Layout) -> History:
+def _open_row(case: Case) -> tuple[Floats, dict[type[Record], Table[Any]]]:
+    """A row, and its parts as tables that share its memory."""
+    sizes = {kind: len(owners) * len(kind.columns()) for kind, owners in columns.row_parts(case).items()}
+    row = np.zeros(sum(sizes.values()))
+    parts = np.split(row, np.cumsum(list(sizes.values()))[:-1])
+    return row, {kind: kind.over(part) for kind, part in zip(sizes, parts, strict=True)}
+
+
+def _history(
+    case: Case, assembly: Assembly, layout: Layout, row: Floats, parts: dict[type[Record], Table[Any]]
+) -> History:
     scene = assembly.scene
     listed = {name: index for index, name in enumerate(columns.bodies_with_columns(case))}
-    width = len(columns.all_columns(case))
-    row = np.zeros(width)
-    counts: dict[type[Record], int] = {
-        LeadingColumns: 1,
-        ObstacleColumns: len(case.obstacles),
-        PairColumns: len(case.contact.pairs),
-        BodyColumns: len(listed),
-    }
-    leading, obstacles, pairs, bodies, probes = np.split(
-        row, np.cumsum([count * len(kind.columns()) for kind, count in counts.items()])
-    )
     return History(
-        rows=np.zeros((max(2, BUFFERED_VALUES // width), width)),
+        rows=np.zeros((max(2, BUFFERED_VALUES // len(row)), len(row))),
         row=row,
-        leading=LeadingColumns.over(leading)[0],
-        obstacles=ObstacleColumns.over(obstacles),
-        pairs=PairColumns.over(pairs),
-        bodies=BodyColumns.over(bodies),
-        probes=ProbeColumns.over(probes),
+        leading=parts[LeadingColumns][0],
+        obstacles=parts[ObstacleColumns],
+        pairs=parts[PairColumns],
+        bodies=parts[BodyColumns],
+        probes=parts[ProbeColumns],
+        resultants=parts[ResultantColumns],
+        motions=parts[MotionColumns],
+        travels=parts[TravelColumns],
+        supported_nodes=np.array(
+            [supported_nodes(case, assembly, layout, each)[0] for each in case.supports if each.name],
+            np.int64,
+        ),
         interval=case.time.end / case.output.history_rows,
         end=case.time.end,
         body_of_piece=np.array([listed.get(name, -1) for name in scene.body_names], np.int64)[

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,16 +11,23 @@ from fastdyn.errors import RunError, warn
 from fastdyn.kernels.stepping import loop
 from fastdyn.kernels.stepping.clock import next_due, reached
 from fastdyn.model import Case
+from fastdyn.model.schedule import CONFIGURATIONAL
 from fastdyn.parallel.team import Team
 from fastdyn.solver import diagnosis
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.columns import all_columns
-from fastdyn.solver.fields import cell_stresses, configurational_fields, internal_forces, point_fields
+from fastdyn.solver.fields import (
+    cell_stresses,
+    configurational_fields,
+    internal_forces,
+    locate_cells,
+    point_fields,
+)
 from fastdyn.solver.layout import Layout
 from fastdyn.solver.material_state import shown_state
 from fastdyn.solver.own_part import own_part
 from fastdyn.solver.pairs import compile_tasks, make_room
-from fastdyn.solver.pressures import locate_pressed_cells
+from fastdyn.solver.recovery import contact_pressures, nodal_stresses
 from fastdyn.solver.result import Floats, Frame
 from fastdyn.solver.setup import prepare
 from fastdyn.solver.slots import from_slots, to_slots
@@ -28,6 +36,7 @@ if TYPE_CHECKING:
     from fastdyn.parallel.exchange import Exchange
 
 CHUNK_SECONDS = 0.1
+PRESSURE_WINDOW = 0.01  # of the run: the longest that a frame's contact pressure is a mean over
 _INTERRUPTIONS = (loop.OUT_OF_ROOM, loop.NEEDS_TASKS)
 
 
@@ -69,8 +78,19 @@ class Simulation:
         self.case = self.case.model_copy(update={"bodies": []})  # lets go of the whole meshes
         self._exchange = Exchange(self.layout.solid, part, team)
         if (loads := self.system.loads).thinning_task:
-            locate_pressed_cells(self.layout, loads, self.assembly.scene.cell_numbers)
+            loads.pressed_blocks = locate_cells(
+                self.layout, loads.pressures, self.assembly.scene.cell_numbers
+            )
             loads.sharing_task = self._exchange.summing_task(loads.lateral)
+        if (probes := self.system.probes).task:
+            probes.blocks = locate_cells(self.layout, probes.shares, self.assembly.scene.cell_numbers)
+            probes.sharing_task = self._exchange.summing_task(probes.means)
+
+    def keep_columns(self, names: Iterable[str]) -> None:
+        """A history that an earlier release began keeps the columns that it had."""
+        place = dict(zip(self.columns, self._kept, strict=True))
+        self.columns = [name for name in names if name in place]
+        self._kept = [place[name] for name in self.columns]
 
     def _sum_shares(self, field: Floats) -> Floats:
         if self._exchange is None:
@@ -96,6 +116,8 @@ class Simulation:
 
     def _advance(self, target: float, most_steps: int) -> None:
         system, oversight = self.system, self.oversight
+        if len(system.limits.node_push):
+            system.limits.pushes_from = self.next_frame_time - PRESSURE_WINDOW * self.case.time.end
         start, steps = time.perf_counter(), system.clock.steps
         survey_due = steps + oversight.steps_between - steps % oversight.steps_between
         last = min(steps + most_steps, survey_due)
@@ -148,16 +170,24 @@ class Simulation:
                 mean, count = stress[:, :3].mean(axis=1), len(self.assembly.mass)
                 stress[:, :3] -= checkerboard.share_of(mean, count, self._sum_shares)[:, None]
             displacement, velocity = self._nodal(nodes.displacement), self._nodal(nodes.velocity)
-            moved = (
-                limits.obstacle_totals.travel * [limits.obstacles.velocity_x, limits.obstacles.velocity_y]
-            ).T
+            moved, angle = (
+                np.column_stack([limits.poses.shift_x, limits.poses.shift_y]),
+                limits.poses.angle.copy(),
+            )
             optional = shown_state(self.layout)
             if self.has_reached(end) and "plastic_strain" in optional:
                 for doubt in diagnosis.past_the_table(self.assembly, optional["plastic_strain"], self.team):
                     warn(doubt)
-            at_points = point_fields(self.layout) if output.configurational_forces else None
+            if output.asks_for("nodal_stress"):
+                optional["nodal_stress"] = nodal_stresses(self.assembly, self.layout, self._sum_shares)
+            if output.asks_for("contact_pressure"):
+                optional["contact_pressure"] = contact_pressures(
+                    self.assembly, self.layout, self.oversight.boundary, limits, self.team
+                )
+            at_points = point_fields(self.layout) if output.asks_for(*CONFIGURATIONAL) else None
             internal = None if at_points is None else internal_forces(self.layout)
 
+        limits.node_push[:], limits.pushing_time = 0.0, 0.0
         self._advance(math.inf, 1)
         ahead = step.length / (step_before + step.length) * (limits.node_impulse - impulse)
         impulse, limits.node_impulse[:] = limits.node_impulse - ahead, ahead
@@ -178,7 +208,7 @@ class Simulation:
             surface = self.layout.surface_nodes
             contact_force[surface] = impulse[self.layout.on_surface(surface)] / interval
         vectors = [field[:, : self.case.dimension] for field in (displacement, velocity, contact_force)]
-        return Frame(now, vectors[0], vectors[1], vectors[2], stress, von_mises, moved, optional)
+        return Frame(now, vectors[0], vectors[1], vectors[2], stress, von_mises, moved, optional, angle)
 
     def _nodal(self, copies: Floats) -> Floats:
         return from_slots(copies[self.layout.solid.nodes.source], self.layout.node_slot)

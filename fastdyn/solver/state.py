@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.jit.records import as_floats
+from fastdyn.kernels.contact.obstacles import place
 from fastdyn.kernels.stepping.evaluation import compute_forces
 from fastdyn.solver.material_state import state_places
 from fastdyn.solver.pairs import hold_contacts
@@ -26,7 +27,8 @@ _NUMBERS = {
     "dissipation dissipation_remainder plastic_error",
     "control": "closed_by_step closed_by_scaling left_open trials worst_residual change trend",
     "history": "next_time last_time",
-    "limits": "impacts deepest",
+    "limits": "impacts deepest pushing_time",
+    "tools": "unconverged",
     "pairs": "solves iterations most_iterations unconverged worst_error",
 }
 _OWN_NUMBERS = ("stepping_seconds", "last_frame_time", "next_frame_time")
@@ -94,7 +96,7 @@ def _restore_oversight(simulation: Simulation, kept: dict[str, Any]) -> None:
 def capture(simulation: Simulation) -> State:
     layout, system, numbers = simulation.layout, simulation.system, simulation.assembly.scene.node_numbers
     limits, previous = system.limits, system.pairs.previous
-    state = {key: np.array(getattr(*place)) for key, place in _places(simulation).items()}
+    state = {key: np.array(getattr(*where)) for key, where in _places(simulation).items()}
     rows = layout.on_surface(layout.surface_nodes)
     surface = layout.surface_nodes if numbers is None else numbers[layout.surface_nodes]
     node, obstacle = np.nonzero(limits.closed[rows])
@@ -113,6 +115,10 @@ def capture(simulation: Simulation) -> State:
             "closed_gaps": np.column_stack([surface[node], obstacle]),
             "obstacle_totals": as_floats(limits.obstacle_totals),
             "amplitudes": system.amplitudes.over_step_before,
+            "amplitudes_reached": system.amplitudes.reached,
+            "obstacle_poses": as_floats(limits.poses),
+            "resultants": as_floats(limits.resultants),
+            "contact_push": limits.node_push[rows] if len(limits.node_push) else np.zeros(0),
         }
     )
 
@@ -137,6 +143,21 @@ def restore(simulation: Simulation, state: State) -> None:
     limits.closed[layout.on_surface(state["closed_gaps"][:, 0]), state["closed_gaps"][:, 1]] = 1
     as_floats(limits.obstacle_totals)[:] = state["obstacle_totals"]
     system.amplitudes.over_step_before[:] = state["amplitudes"]
+    if "obstacle_poses" in state:  # from format 3
+        as_floats(limits.poses)[:], as_floats(limits.resultants)[:] = (
+            state["obstacle_poses"],
+            state["resultants"],
+        )
+        system.amplitudes.reached[:] = state["amplitudes_reached"]
+    else:
+        for obstacle, pose, totals in zip(
+            limits.obstacles, limits.poses, limits.obstacle_totals, strict=True
+        ):
+            place(obstacle, pose, totals.travel)
+    if len(limits.node_push) and len(state.get("contact_push", ())):
+        limits.node_push[layout.on_surface(state["surface_nodes"])] = state["contact_push"]
+    else:
+        limits.pushing_time = 0.0
 
     previous, count = system.pairs.previous, len(state["pairs.segments"])
     hold_contacts(system.pairs, count)

@@ -13,6 +13,7 @@ import numpy as np
 import psutil
 import pytest
 from pytest import approx
+from vtk_reading import frames_by_vtk
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
@@ -101,6 +102,13 @@ def test_every_feature_matches_the_serial_run_on_2_3_and_4_ranks(tmp_path):
                 assert part[name].final.velocity == approx(
                     whole.final.velocity[part[name].scene.node_numbers], abs=1e-7
                 )
+
+        name = "a hammer on a metal, in one file"
+        for (_, _, own), (_, _, serials) in zip(
+            frames_by_vtk(folder / name), frames_by_vtk(tmp_path / name), strict=True
+        ):
+            for field, values in serials.items():
+                assert own[field] == approx(values, abs=1e-9), field
 
         name = "viscoelastic with the energy step"
         path, whole = vtk.read_series(folder / name / "fields.pvd")[-1][1], serial[name]

@@ -253,7 +253,8 @@ def test_a_run_stored_in_each_format_goes_on(name, tmp_path):
     assert resumed.summary["resumed_at"] >= case.time.end / 2
     assert abs(resumed.history["energy_residual"]).max() < 1e-12 * resumed.summary["energy_scale"]
     stored = read_history(STORED / name / "results/history.csv")
-    for column, values in whole.items():
+    assert list(resumed.history) == list(stored) == list(read_history(out / "history.csv"))
+    for column, values in ((name, whole[name]) for name in stored):
         np.testing.assert_equal(resumed.history[column][:5], stored[column][:5])
         tolerance = 0.1 * abs(values).max() + 1e-6 if continued.exists() else 1e-6
         assert resumed.history[column] == pytest.approx(values, abs=tolerance), column

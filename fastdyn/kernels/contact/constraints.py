@@ -1,53 +1,41 @@
-"""Rigid obstacles and supports."""
+"""The nodes that obstacles and supports constrain."""
 
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.records import Record, Table
+from fastdyn.jit.records import Table
 from fastdyn.jit.structs import Flags2, Floats1, Floats2, Indices1, Ints1, Ints2, Struct
 from fastdyn.jit.summation import compensated
+from fastdyn.jit.tasks import call
 from fastdyn.kernels.contact import node_contact as c
 from fastdyn.kernels.contact.conflicts import GRAZING, Conflicts, note_conflict
-from fastdyn.kernels.contact.law import concave_allowance, least_opening_rate
+from fastdyn.kernels.contact.law import concave_allowance, least_opening_rate, turning_allowance
 from fastdyn.kernels.contact.node_contact import Touch
+from fastdyn.kernels.contact.obstacles import (
+    POLYLINE,
+    ObstacleTotals,
+    Pose,
+    Rigid,
+    move_over_step,
+    velocities_at,
+)
+from fastdyn.kernels.contact.polyline import Polylines
 from fastdyn.kernels.storage.amplitudes import Amplitudes
-from fastdyn.kernels.storage.nodes import Surface, mass_of, place_of, velocity_before, work_of
-from fastdyn.kernels.storage.step import Step, share_before
+from fastdyn.kernels.storage.nodes import Surface, mass_of, place_before, place_of, velocity_before, work_of
+from fastdyn.kernels.storage.resultants import Resultant, add_impulse, begin_kick
+from fastdyn.kernels.storage.step import Step, kick_duration, share_before
 
 FREE = -1
-
-
-class Rigid(Record):
-    """An obstacle. `x` and `y` are its point or its centre at time 0."""
-
-    side: float  # 0 for a plane, 1 for a circle that keeps bodies out and -1 for one that keeps them in
-    x: float
-    y: float
-    normal_x: float
-    normal_y: float
-    radius: float
-    restitution: float
-    friction: float
-    velocity_x: float
-    velocity_y: float
-    amplitude: int
-
-
-class ObstacleTotals(Record):
-    """What is "ahead" is the part of the last kick that falls after its whole step."""
-
-    travel: float  # the integral of the amplitude
-    travel_remainder: float
-    work: float
-    work_remainder: float
-    work_ahead: float
-    impulse: float  # since the last row
-    impulse_ahead: float
+GIVE = 1e-6  # a held node meets an obstacle with mass as if it were this much less mobile
 
 
 class Constraints(Struct):
     obstacles: Table[Rigid]
+    poses: Table[Pose]
+    obstacles_move: int
+    polylines: Polylines
     obstacle_totals: Table[ObstacleTotals]
+    resultants: Table[Resultant]  # of the obstacles, the listed pairs and the named supports
     touching_gap: float  # a gap this small is round-off
     interference_time: float  # 0 without a press fit
     pushing_out: float = 0.0  # its opening rate in this step, for each unit of overlap
@@ -55,6 +43,10 @@ class Constraints(Struct):
 
     held_by: Ints2  # for each node and component, FREE or the amplitude of its set velocity
     held_velocity: Floats2
+    reported_as: (
+        Ints2  # likewise, the place of its support among the resultants, or -1. Empty if none has a name
+    )
+    holding: Floats2  # each constrained node's impulse from its supports, for a unit of mass
 
     # A node is looked at again only when it and the obstacles may have used up its clearance
     watched: Indices1
@@ -66,6 +58,11 @@ class Constraints(Struct):
     impacts: int = 0
     deepest: float = 0.0
     node_impulse: Floats2  # since the last frame
+    node_push: (
+        Floats1  # its normal part over `pushing_time`, from `pushes_from` on. Empty unless it is asked for
+    )
+    pushes_from: float = math.inf
+    pushing_time: float = 0.0
 
     # Constrained node n is nodes[n], and has the touches first_touch[n]:first_touch[n + 1]
     count: int = 0
@@ -75,22 +72,31 @@ class Constraints(Struct):
 
 
 @inlined
-def centre_of(limits: Constraints, index: int) -> tuple[float, float]:
-    obstacle, travel = limits.obstacles[index], limits.obstacle_totals[index].travel
-    return obstacle.x + travel * obstacle.velocity_x, obstacle.y + travel * obstacle.velocity_y
-
-
-@inlined
-def _gap(obstacle: Rigid, travel: float, x: float, y: float) -> tuple[float, float, float]:
-    x -= obstacle.x + travel * obstacle.velocity_x
-    y -= obstacle.y + travel * obstacle.velocity_y
-    side = obstacle.side
+def _gap(obstacle: Rigid, pose: Pose, x: float, y: float) -> tuple[float, float, float]:
+    x, y, side = x - pose.x, y - pose.y, obstacle.side
     if side == 0.0:
-        return x * obstacle.normal_x + y * obstacle.normal_y, obstacle.normal_x, obstacle.normal_y
+        return x * pose.normal_x + y * pose.normal_y, pose.normal_x, pose.normal_y
     distance = math.sqrt(x * x + y * y)
     if distance == 0.0:
         return -side * obstacle.radius, 0.0, 1.0
     return side * (distance - obstacle.radius), side * x / distance, side * y / distance
+
+
+@inlined
+def _look_at(limits: Constraints, index: int, node: int, x: float, y: float) -> tuple[int, float]:
+    """The number of a node's touches on an obstacle, which are left in `polylines.touches`, and its clearance."""
+    obstacle, lines = limits.obstacles[index], limits.polylines
+    if obstacle.side == POLYLINE:
+        lines.obstacle, lines.was_closed = index, limits.closed[node, index]
+        call(lines.task, lines, node)
+        return lines.count, lines.clearance
+    gap, nx, ny = _gap(obstacle, limits.poses[index], x, y)
+    if gap <= limits.touching_gap + obstacle.lunge:
+        touch = lines.touches[0]
+        touch.normal_x, touch.normal_y, touch.gap, touch.facet = nx, ny, gap, 0.0
+        touch.concave_radius = -obstacle.side * obstacle.radius - gap if obstacle.side else 0.0
+        return 1, gap
+    return 0, gap if obstacle.arm < math.inf else 0.0
 
 
 @subroutine
@@ -104,24 +110,24 @@ def find_touches(limits: Constraints, surface: Surface) -> bool:
         if abs(x - seen_at[node, 0]) + abs(y - seen_at[node, 1]) + limits.obstacle_path >= clearance[node]:
             nearest = math.inf
             for index in range(len(obstacles)):
-                gap, nx, ny = _gap(obstacles[index], limits.obstacle_totals[index].travel, x, y)
-                nearest = min(nearest, gap)
-                closed = gap <= limits.touching_gap
-                if closed:
-                    if found == len(limits.touches):
-                        return False
-                    touch = limits.touches[found]
-                    touch.normal_x, touch.normal_y, touch.gap = nx, ny, gap
-                    touch.friction, touch.restitution = (
-                        obstacles[index].friction,
-                        obstacles[index].restitution,
+                touching, gap = _look_at(limits, index, node, x, y)
+                nearest = min(nearest, gap - obstacles[index].lunge)
+                if found + touching > len(limits.touches):
+                    return False
+                for each in range(touching):
+                    touch, seen = limits.touches[found], limits.polylines.touches[each]
+                    obstacle, pose = obstacles[index], limits.poses[index]
+                    touch.normal_x, touch.normal_y, touch.gap = seen.normal_x, seen.normal_y, seen.gap
+                    touch.concave_radius, touch.facet, touch.obstacle = seen.concave_radius, seen.facet, index
+                    touch.friction, touch.restitution = obstacle.friction, obstacle.restitution
+                    touch.arm_x, touch.arm_y = x - pose.pivot_x, y - pose.pivot_y
+                    touch.give = (
+                        GIVE * min(1.0, mass_of(surface, node) / obstacle.mass) if obstacle.mass else 0.0
                     )
-                    touch.concave_radius = obstacles[index].radius - gap if obstacles[index].side < 0 else 0.0
-                    touch.obstacle = index
+                    limits.deepest = max(limits.deepest, -seen.gap)
                     found += 1
-                    limits.impacts += 1 - limits.closed[node, index]
-                limits.closed[node, index] = closed
-            limits.deepest = max(limits.deepest, -nearest)
+                limits.impacts += touching > 0 and not limits.closed[node, index]
+                limits.closed[node, index] = touching > 0
             seen_at[node, 0], seen_at[node, 1] = x, y
             clearance[node] = limits.obstacle_path + 0.99 * nearest - 2.0 * limits.touching_gap
         if found > first or limits.held_by[node, 0] != FREE or limits.held_by[node, 1] != FREE:
@@ -132,37 +138,39 @@ def find_touches(limits: Constraints, surface: Surface) -> bool:
 
 
 @inlined
-def _aim(
-    limits: Constraints,
-    surface: Surface,
-    amplitudes: Amplitudes,
-    step: Step,
-    entry: int,
-    vx: float,
-    vy: float,
-) -> bool:
+def _allowance(touch: Touch, spin: float, sliding: float, step: float) -> float:
+    """The opening rate that merely keeps the depth, over a straight step on a face that curves or turns."""
+    allowance = turning_allowance(
+        sliding, step, spin, touch.normal_x * touch.arm_x + touch.normal_y * touch.arm_y
+    )
+    if touch.concave_radius != 0.0 and abs(sliding) * step >= touch.facet:
+        allowance += math.copysign(
+            concave_allowance(sliding, step, abs(touch.concave_radius)), touch.concave_radius
+        )
+    return max(allowance, 0.0)
+
+
+@inlined
+def _aim(limits: Constraints, surface: Surface, step: Step, entry: int, vx: float, vy: float) -> bool:
     """Set what each touch asks of a node that will move at about (vx, vy). True if that depends on it."""
     before = velocity_before(surface, limits.nodes[entry])
     concave = False
     for index in range(limits.first_touch[entry], limits.first_touch[entry + 1]):
         touch = limits.touches[index]
-        obstacle = limits.obstacles[touch.obstacle]
-        amplitude = obstacle.amplitude
-        nx, ny = touch.normal_x, touch.normal_y
-        advance = nx * obstacle.velocity_x + ny * obstacle.velocity_y
-        slide = nx * obstacle.velocity_y - ny * obstacle.velocity_x
-        touch.slide = amplitudes.over_step[amplitude] * slide
-        touch.slip_before = nx * before[1] - ny * before[0] - amplitudes.over_step_before[amplitude] * slide
-        allowance = 0.0
-        if touch.concave_radius > 0.0 and obstacle.restitution < 1.0:
-            allowance = concave_allowance(c.slip(touch, vx, vy), step.length, touch.concave_radius)
+        pose, nx, ny = limits.poses[touch.obstacle], touch.normal_x, touch.normal_y
+        own_x, own_y, then_x, then_y = velocities_at(pose, touch.arm_x, touch.arm_y)
+        touch.advance, touch.slide = nx * own_x + ny * own_y, nx * own_y - ny * own_x
+        then_x, then_y = before[0] - then_x, before[1] - then_y
+        touch.slip_before, allowance = nx * then_y - ny * then_x, 0.0
+        if (touch.concave_radius > 0.0 or pose.spin != 0.0) and touch.restitution < 1.0:
+            allowance = _allowance(touch, pose.spin, c.slip(touch, vx, vy), step.length)
             concave = True
-        rate_before = nx * before[0] + ny * before[1] - amplitudes.over_step_before[amplitude] * advance
-        least = least_opening_rate(rate_before, obstacle.restitution, allowance)
-        touch.advance = amplitudes.over_step[amplitude] * advance
-        if limits.pushing_out > 0.0:
+        least = least_opening_rate(nx * then_x + ny * then_y, touch.restitution, allowance)
+        if touch.gap > limits.touching_gap:  # a light tool may close the gap, but not shoot through it
+            least = -max(touch.gap / step.length, abs(nx * then_x + ny * then_y))
+        elif limits.pushing_out > 0.0:
             least = max(least, allowance - limits.pushing_out * touch.gap)
-        touch.least = least + amplitudes.over_step[amplitude] * advance
+        touch.least = least + touch.advance
         touch.advance -= limits.pushing_out * touch.gap
     return concave
 
@@ -188,7 +196,7 @@ def constrained_velocity(
     after_x, after_y, jx, jy = vx, vy, 0.0, 0.0
     # Friction changes the sliding speed, and so a concave obstacle's allowance
     for _ in range(2 if len(touches) else 0):
-        concave = _aim(limits, surface, amplitudes, step, entry, after_x, after_y)
+        concave = _aim(limits, surface, step, entry, after_x, after_y)
         jx, jy = c.solve_node(touches, vx, vy, free_x, free_y)
         after_x, after_y = vx + jx if free_x else vx, vy + jy if free_y else vy
         if not concave:
@@ -212,6 +220,7 @@ def constrain(
         contact_work += mass * work_of(surface, node, jx, jy)
         held_x = 0.0 if limits.held_by[node, 0] == FREE else velocity[0] - free_x - jx
         held_y = 0.0 if limits.held_by[node, 1] == FREE else velocity[1] - free_y - jy
+        limits.holding[entry, 0], limits.holding[entry, 1] = held_x, held_y
         support_work += mass * work_of(surface, node, held_x, held_y)
     return contact_work, support_work
 
@@ -219,27 +228,38 @@ def constrain(
 @inlined
 def hold_again(limits: Constraints, surface: Surface, amplitudes: Amplitudes) -> None:
     """Undo what scaling did to held nodes."""
-    for node in limits.nodes[: limits.count]:
+    for entry in range(limits.count):
+        node = limits.nodes[entry]
         for axis in range(2):
             if limits.held_by[node, axis] != FREE:
-                amplitude = amplitudes.over_step[limits.held_by[node, axis]]
-                surface.velocity[node, axis] = limits.held_velocity[node, axis] * amplitude
+                held = limits.held_velocity[node, axis] * amplitudes.over_step[limits.held_by[node, axis]]
+                limits.holding[entry, axis] += held - surface.velocity[node, axis]
+                surface.velocity[node, axis] = held
 
 
 @inlined
 def book_impulse(
-    limits: Constraints, amplitudes: Amplitudes, index: int, ahead: float, push: float, jx: float, jy: float
+    limits: Constraints,
+    index: int,
+    ahead: float,
+    push: float,
+    arm_x: float,
+    arm_y: float,
+    jx: float,
+    jy: float,
 ) -> None:
     """Add to an obstacle's totals. `ahead` is the share of the kick that falls after its whole step."""
-    row, obstacle = limits.obstacle_totals[index], limits.obstacles[index]
+    row, pose = limits.obstacle_totals[index], limits.poses[index]
     row.impulse += push
     row.impulse_ahead += ahead * push
-    mean_amplitude = 0.5 * (
-        amplitudes.over_step_before[obstacle.amplitude] + amplitudes.over_step[obstacle.amplitude]
-    )
-    work = mean_amplitude * (jx * obstacle.velocity_x + jy * obstacle.velocity_y)
-    row.work, row.work_remainder = compensated(row.work, row.work_remainder, work)
-    row.work_ahead += ahead * work
+    if limits.obstacles_move:
+        now_x, now_y, then_x, then_y = velocities_at(pose, arm_x, arm_y)
+        work = 0.5 * (jx * (now_x + then_x) + jy * (now_y + then_y))
+        row.work, row.work_remainder = compensated(row.work, row.work_remainder, work)
+        row.work_ahead += ahead * work
+    if not limits.obstacles[index].moment_about_pivot:
+        arm_x, arm_y = arm_x + pose.pivot_x, arm_y + pose.pivot_y
+    add_impulse(limits.resultants[index], arm_x, arm_y, jx, jy)
 
 
 @inlined
@@ -250,29 +270,54 @@ def _is_driven_in(touch: Touch, velocity: Floats1) -> bool:
 
 
 @inlined
-def book_touches(limits: Constraints, surface: Surface, amplitudes: Amplitudes, step: Step) -> None:
-    """Add an accepted kick to the totals, and move the obstacles over its step."""
-    totals, ahead = limits.obstacle_totals, 1.0 - share_before(step)
-    fastest = 0.0
-    for index in range(len(totals)):
-        row, obstacle = totals[index], limits.obstacles[index]
-        travel = step.length * amplitudes.over_step[obstacle.amplitude]
-        row.travel, row.travel_remainder = compensated(row.travel, row.travel_remainder, travel)
-        row.impulse_ahead = row.work_ahead = 0.0
-        fastest = max(fastest, abs(travel) * (abs(obstacle.velocity_x) + abs(obstacle.velocity_y)))
-    limits.obstacle_path += fastest
+def _book_reaction(limits: Constraints, surface: Surface, step: Step, entry: int) -> None:
+    node = limits.nodes[entry]
+    (x, y), mass, supports = (
+        place_before(surface, node, step.length),
+        mass_of(surface, node),
+        limits.reported_as[node],
+    )
+    if supports[0] >= 0:
+        add_impulse(limits.resultants[supports[0]], x, y, mass * limits.holding[entry, 0], 0.0)
+    if supports[1] >= 0:
+        add_impulse(limits.resultants[supports[1]], x, y, 0.0, mass * limits.holding[entry, 1])
 
+
+@inlined
+def book_touches(limits: Constraints, surface: Surface, step: Step) -> None:
+    """Add an accepted kick to the totals."""
+    ahead, sums_pushes = 1.0 - share_before(step), step.time >= limits.pushes_from
+    begin_kick(limits.resultants)
+    for row in limits.obstacle_totals:
+        row.impulse_ahead = row.work_ahead = 0.0
+    if sums_pushes:
+        limits.pushing_time += kick_duration(step)
     for entry in range(limits.count):
         node = limits.nodes[entry]
         mass = mass_of(surface, node)
+        if len(limits.reported_as):
+            _book_reaction(limits, surface, step, entry)
         for index in range(limits.first_touch[entry], limits.first_touch[entry + 1]):
             touch = limits.touches[index]
             jx, jy = c.impulse_of(touch, mass * touch.push, mass * touch.drag)
             limits.node_impulse[node, 0] += jx
             limits.node_impulse[node, 1] += jy
-            book_impulse(limits, amplitudes, touch.obstacle, ahead, mass * touch.push, jx, jy)
+            if sums_pushes:
+                limits.node_push[node] += mass * touch.push
+            book_impulse(limits, touch.obstacle, ahead, mass * touch.push, touch.arm_x, touch.arm_y, jx, jy)
             held = limits.held_by[node, 0] != FREE or limits.held_by[node, 1] != FREE
-            if held and _is_driven_in(touch, surface.velocity[node]):
+            if held and not touch.give and _is_driven_in(touch, surface.velocity[node]):
                 note_conflict(limits.conflicts, node, -1 - touch.obstacle, step.time)
     if limits.pushing_out > 0.0:
         limits.deepest = 0.0  # a press fit's overlap is meant
+
+
+@inlined
+def move_obstacles(limits: Constraints, amplitudes: Amplitudes, step: Step) -> None:
+    farthest = 0.0
+    for index in range(len(limits.obstacles)):
+        obstacle, totals = limits.obstacles[index], limits.obstacle_totals[index]
+        farthest = max(
+            farthest, move_over_step(obstacle, limits.poses[index], totals, amplitudes, step.length)
+        )
+    limits.obstacle_path += farthest

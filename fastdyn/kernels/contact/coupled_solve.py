@@ -9,8 +9,9 @@ from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.structs import Indices1, Ints1
 from fastdyn.kernels.contact.active_set import solve_active_set
 from fastdyn.kernels.contact.conflicts import GRAZING, SHORTEST_LEVER
-from fastdyn.kernels.contact.constraints import FREE, constrained_velocity
+from fastdyn.kernels.contact.constraints import FREE, GIVE, constrained_velocity
 from fastdyn.kernels.contact.law import friction_impulse, least_opening_rate, normal_impulse
+from fastdyn.kernels.contact.obstacles import velocities_at
 from fastdyn.kernels.contact.rows import apply, is_on_obstacle, lever, rates, set_compliances
 from fastdyn.kernels.contact.storage import Contact, Pairs
 from fastdyn.kernels.storage.nodes import mass_of
@@ -52,15 +53,11 @@ def _aim(pairs: Pairs, row: Contact) -> float:
     before = nodes.velocity[nodes.source, pairs.surface.first :]
     (rate_before, row.slip_before), row.slide = rates(before, pairs.contacts.terms, row), 0.0
     if is_on_obstacle(pairs, row):
-        obstacle = pairs.limits.obstacles[row.rule]
-        now, then = (
-            pairs.amplitudes.over_step[obstacle.amplitude],
-            pairs.amplitudes.over_step_before[obstacle.amplitude],
-        )
-        normal = row.normal_x * obstacle.velocity_x + row.normal_y * obstacle.velocity_y
-        tangent = row.normal_x * obstacle.velocity_y - row.normal_y * obstacle.velocity_x
-        advance, row.slide = now * normal, now * tangent
-        rate_before, row.slip_before = rate_before - then * normal, row.slip_before - then * tangent
+        now_x, now_y, then_x, then_y = velocities_at(pairs.limits.poses[row.rule], row.arm_x, row.arm_y)
+        nx, ny = row.normal_x, row.normal_y
+        advance, row.slide = nx * now_x + ny * now_y, nx * now_y - ny * now_x
+        rate_before -= nx * then_x + ny * then_y
+        row.slip_before -= nx * then_y - ny * then_x
     if row.slack > 0.0:
         least = -max(row.slack / pairs.step.length, rate_before)
     else:
@@ -74,8 +71,10 @@ def _aim(pairs: Pairs, row: Contact) -> float:
 def _prepare(pairs: Pairs, row: Contact, is_supported: bool) -> None:
     driven = _aim(pairs, row)
     set_compliances(pairs, row)
-    row.blocked = is_supported and _is_blocked(pairs, row, driven)
-    if row.blocked:
+    mass = pairs.limits.obstacles[row.rule].mass if is_supported and is_on_obstacle(pairs, row) else 0.0
+    row.blocked = is_supported and not mass and _is_blocked(pairs, row, driven)
+    row.give = GIVE / mass if mass and row.normal_compliance < GIVE / mass else 0.0
+    if row.blocked or row.give:
         row.normal_compliance = 0.0
     for term in pairs.contacts.terms[row.first_term : row.term_stop]:
         pairs.velocity[term.node, 0] = pairs.surface.velocity[term.node, 0]
@@ -138,9 +137,11 @@ def _sweep(pairs: Pairs, members: Indices1, entries: Ints1) -> tuple[float, floa
         push = drag = 0.0
         if normal > 0.0:
             push = normal_impulse(rate - normal * row.push, row.least, normal)
+        elif row.give:
+            push, tangent = normal_impulse(rate, row.least, row.give), tangent + row.give
         more_push, bound = push - row.push, row.friction * push
         if bound > 0.0 and tangent > 0.0:
-            slip += row.cross_compliance * more_push - tangent * row.drag - row.slide
+            slip += row.cross_compliance * more_push - row.tangent_compliance * row.drag - row.slide
             drag = friction_impulse(slip, row.slip_before, row.restitution, tangent, bound)
         more_drag = drag - row.drag
         apply(velocity, mobility, terms, row, more_push, more_drag)

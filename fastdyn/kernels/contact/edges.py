@@ -1,9 +1,10 @@
-"""Edges against solid circles. No edge can touch a plane, or a circle from within, before its nodes do."""
+"""Edges against solid circles, and the watch for corners. No edge can touch any other obstacle before its nodes do."""
 
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.kernels.contact.constraints import centre_of
+from fastdyn.jit.tasks import call
+from fastdyn.kernels.contact.obstacles import POLYLINE
 from fastdyn.kernels.contact.outline import Outline, bulge, is_concave
 from fastdyn.kernels.contact.rows import HAIR, add_contact, add_term, stays_closed
 from fastdyn.kernels.contact.storage import Pairs
@@ -11,14 +12,13 @@ from fastdyn.kernels.contact.storage import Pairs
 # An edge that turns away from a circle by less than this stands for a curve along it, and its nodes carry the pressure
 _FINE = 0.12
 _ALLOWANCE = 0.017  # of such an edge: a little more than it cuts into the circle then
-_SAME_DEPTH = 1e-3  # of an edge
+SAME_DEPTH = 1e-3  # of an edge
 
 
 @inlined
-def _seen_from(pairs: Pairs, segment: int, obstacle: int) -> tuple[float, float, float]:
-    """A circle's centre: its height over a segment's line, its share of the way along, and the segment's length."""
+def seen_from(pairs: Pairs, segment: int, x: float, y: float) -> tuple[float, float, float]:
+    """A point's height over a segment's line, its share of the way along, and the segment's length."""
     place, end = pairs.outline.place, pairs.outline.following[segment]
-    x, y = centre_of(pairs.limits, obstacle)
     x, y = x - place[segment, 0], y - place[segment, 1]
     dx, dy = place[end, 0] - place[segment, 0], place[end, 1] - place[segment, 1]
     length = math.sqrt(dx * dx + dy * dy)
@@ -26,11 +26,27 @@ def _seen_from(pairs: Pairs, segment: int, obstacle: int) -> tuple[float, float,
 
 
 @inlined
-def _allowance(outline: Outline, segment: int, share: float, radius: float) -> float:
+def allowance(outline: Outline, segment: int, share: float, curvature: float) -> float:
     length = outline.rest_length[segment]
-    if abs(outline.curvature[segment] + 1.0 / radius) * length >= _FINE:
+    if abs(outline.curvature[segment] + curvature) * length >= _FINE:
         return 0.0
     return _ALLOWANCE * length - min(0.0, bulge(outline, segment, share)[0])
+
+
+@inlined
+def _to_circle(pairs: Pairs, segment: int, obstacle: int) -> tuple[float, float]:
+    """The gap and the clearance, each less a hair."""
+    outline, pose, radius = (
+        pairs.outline,
+        pairs.limits.poses[obstacle],
+        pairs.limits.obstacles[obstacle].radius,
+    )
+    height, share, length = seen_from(pairs, segment, pose.x, pose.y)
+    distance = math.sqrt(height * height + (max(0.0, max(-share, share - 1.0)) * length) ** 2)
+    gap = distance - radius + allowance(outline, segment, 0.0, 1.0 / radius)
+    if height < 0.0:  # a peg thinner than a step's travel gets its centre behind the edge
+        gap -= 0.4 * outline.depth[segment]
+    return gap - HAIR * length, min(gap, distance) - HAIR * length
 
 
 @subroutine
@@ -45,18 +61,14 @@ def watch_edges(pairs: Pairs) -> bool:
         if max(start_moved, end_moved) + limits.obstacle_path < edges.clearance[segment]:
             continue
         nearest, edges.clearance[segment] = math.inf, -math.inf
-        for obstacle in edges.circles[: len(edges.circles) if outline.depth[segment] > 0.0 else 0]:
-            height, share, length = _seen_from(pairs, segment, obstacle)
-            radius, beyond = limits.obstacles[obstacle].radius, max(0.0, max(-share, share - 1.0)) * length
-            gap = (
-                math.sqrt(height * height + beyond * beyond)
-                - radius
-                + _allowance(outline, segment, 0.0, radius)
-            )
-            if height < 0.0:  # a peg thinner than a step's travel gets its centre behind the edge
-                gap -= 0.4 * outline.depth[segment]
-            nearest = min(nearest, min(gap, math.sqrt(height * height + beyond * beyond)) - HAIR * length)
-            if gap < HAIR * length:
+        for obstacle in edges.obstacles[: len(edges.obstacles) if outline.depth[segment] > 0.0 else 0]:
+            if limits.obstacles[obstacle].side == POLYLINE:
+                call(edges.corner_task, pairs, segment * len(limits.obstacles) + obstacle)
+                gap = clearance = edges.corner_distance
+            else:
+                gap, clearance = _to_circle(pairs, segment, obstacle)
+            nearest = min(nearest, clearance)
+            if gap < 0.0:
                 if edges.count == len(edges.rows):
                     return False
                 edges.rows[edges.count].segment, edges.rows[edges.count].obstacle = segment, obstacle
@@ -68,41 +80,64 @@ def watch_edges(pairs: Pairs) -> bool:
 
 
 @inlined
-def _is_way_out(pairs: Pairs, segment: int, obstacle: int, height: float, share: float) -> bool:
-    """For a centre behind a segment: whether it is in the body, and no nearer to a neighbouring segment."""
+def is_way_out(pairs: Pairs, segment: int, x: float, y: float, height: float, share: float) -> bool:
+    """For a point behind a segment: whether it is in the body, and no nearer to a neighbouring segment."""
     outline = pairs.outline
     if height < -0.4 * outline.depth[segment]:
         return False
     before, after = outline.preceding[segment], outline.following[segment]
     for corner, adjacent, past in ((segment, before, share < 0.0), (after, after, share > 1.0)):
-        if not is_concave(outline, corner) and (past or _seen_from(pairs, adjacent, obstacle)[0] > height):
-            other_share = _seen_from(pairs, adjacent, obstacle)[1]
-            if past or 0.0 <= other_share <= 1.0 or _seen_from(pairs, adjacent, obstacle)[0] > 0.0:
+        if not is_concave(outline, corner) and (past or seen_from(pairs, adjacent, x, y)[0] > height):
+            other_share = seen_from(pairs, adjacent, x, y)[1]
+            if past or 0.0 <= other_share <= 1.0 or seen_from(pairs, adjacent, x, y)[0] > 0.0:
                 return False
     return True
 
 
 @subroutine
-def add_edge(pairs: Pairs, segment: int, obstacle: int) -> None:
-    """The contact is at the edge's nearest point to the centre."""
-    outline, contacts, radius = pairs.outline, pairs.contacts, pairs.limits.obstacles[obstacle].radius
-    height, share, length = _seen_from(pairs, segment, obstacle)
-    if height < 0.0:
-        if not _is_way_out(pairs, segment, obstacle, height, share):
-            return
-    else:
-        to_node = math.sqrt(height * height + (min(share, 1.0 - share) * length) ** 2)
-        if not 0.0 < share < 1.0 or to_node < min(radius, height + _SAME_DEPTH * length):
-            return  # the node holds it
-    pairs.limits.deepest = max(pairs.limits.deepest, radius - height)
-    gap, touched = (
-        height - radius + _allowance(outline, segment, share, radius),
-        len(outline.piece) + obstacle,
-    )
-    if stays_closed(pairs, segment, touched, gap, length):
+def add_on_edge(pairs: Pairs, segment: int, obstacle: int, share: float, gap: float, slack: float) -> None:
+    """`slack` is how much deeper it may go."""
+    outline, contacts, touched = pairs.outline, pairs.contacts, len(pairs.outline.piece) + obstacle
+    if stays_closed(pairs, segment, touched, gap, outline.length[segment]):
         first_term = contacts.term_count
         add_term(contacts, outline.node[segment], 1.0 - share)
         add_term(contacts, outline.node[outline.following[segment]], share)
         add_contact(
             pairs, segment, touched, first_term, gap, -outline.normal[segment, 0], -outline.normal[segment, 1]
         )
+        row, pose, start, end = (
+            contacts.rows[contacts.count - 1],
+            pairs.limits.poses[obstacle],
+            outline.place[segment],
+            outline.place[outline.following[segment]],
+        )
+        row.arm_x = start[0] + share * (end[0] - start[0]) - pose.pivot_x
+        row.arm_y = start[1] + share * (end[1] - start[1]) - pose.pivot_y
+        row.slack = max(row.slack, slack)
+
+
+@subroutine
+def add_edge(pairs: Pairs, segment: int, obstacle: int) -> None:
+    """A circle's contact is at the edge's nearest point to the centre."""
+    limits = pairs.limits
+    if limits.obstacles[obstacle].side == POLYLINE:
+        call(pairs.edges.adding_task, pairs, segment * len(limits.obstacles) + obstacle)
+        return
+    x, y, radius = limits.poses[obstacle].x, limits.poses[obstacle].y, limits.obstacles[obstacle].radius
+    height, share, length = seen_from(pairs, segment, x, y)
+    if height < 0.0:
+        if not is_way_out(pairs, segment, x, y, height, share):
+            return
+    else:
+        to_node = math.sqrt(height * height + (min(share, 1.0 - share) * length) ** 2)
+        if not 0.0 < share < 1.0 or to_node < min(radius, height + SAME_DEPTH * length):
+            return  # the node holds it
+    limits.deepest = max(limits.deepest, radius - height)
+    add_on_edge(
+        pairs,
+        segment,
+        obstacle,
+        share,
+        height - radius + allowance(pairs.outline, segment, share, 1.0 / radius),
+        0.0,
+    )

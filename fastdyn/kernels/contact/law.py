@@ -28,6 +28,12 @@ def concave_allowance(sliding_speed: float, step: float, radius: float) -> float
 
 
 @inlined
+def turning_allowance(sliding_speed: float, step: float, spin: float, arm: float) -> float:
+    """Likewise on a flat face that turns. `arm` is the node's from the pivot, along the normal."""
+    return -step * spin * (sliding_speed + 0.5 * spin * arm)
+
+
+@inlined
 def normal_impulse(free_rate: float, least_rate: float, compliance: float) -> float:
     """The impulse of this step. `compliance` is the diagonal entry of the Steklov-Poincare operator."""
     return max(0.0, (least_rate - free_rate) / compliance)

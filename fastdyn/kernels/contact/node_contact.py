@@ -17,7 +17,11 @@ class Touch(Record):
     obstacle: int
     normal_x: float
     normal_y: float
-    concave_radius: float
+    arm_x: float  # from the obstacle's pivot
+    arm_y: float
+    concave_radius: float  # negative where it is convex, and 0 where it is flat
+    facet: float  # the length over which a polyline is flat all the same
+    give: float  # the compliance that a held node has against an obstacle with mass, or 0
     gap: float
     friction: float
     restitution: float
@@ -121,7 +125,10 @@ def _on_rail(touches: Table[Touch], vx: float, vy: float, rail_x: float, rail_y:
         touch = touches[index]
         along = _rate(touch, rail_x, rail_y)
         driven_in = touch.advance > _rate(touch, vx * rail_y, vy * rail_x)
-        if abs(along) < (SHORTEST_LEVER if driven_in else _PARALLEL):
+        if (
+            abs(along) < (SHORTEST_LEVER if driven_in and not touch.give else _PARALLEL)
+            or along * along < touch.give
+        ):
             continue
         change = normal_impulse(_rate(touch, vx, vy), touch.least, along * along) * along
         if abs(change) > most:
@@ -135,6 +142,19 @@ def _on_rail(touches: Table[Touch], vx: float, vy: float, rail_x: float, rail_y:
             most, touch.push, touch.drag = abs(change), change / reach, ratio * change / reach
 
 
+@subroutine
+def _stop_tools(touches: Table[Touch], vx: float, vy: float, rail_x: float, rail_y: float) -> None:
+    """A node that cannot get out of the way stops an obstacle that has mass, as one far heavier would."""
+    for touch in touches:
+        if _rate(touch, rail_x, rail_y) ** 2 < touch.give:
+            touch.push = normal_impulse(_rate(touch, vx, vy), touch.least, touch.give)
+            compliance = touch.give + (touch.normal_x * rail_y - touch.normal_y * rail_x) ** 2
+            bound = touch.friction * touch.push
+            touch.drag = friction_impulse(
+                slip(touch, vx, vy), touch.slip_before, touch.restitution, compliance, bound
+            )
+
+
 @inlined
 def solve_node(
     touches: Table[Touch], vx: float, vy: float, free_x: bool, free_y: bool
@@ -146,8 +166,10 @@ def solve_node(
             touches[0].push, touches[0].drag = _alone(touches[0], vx, vy, 1.0)
         else:
             _in_corner(touches, vx, vy)
-    elif free_x or free_y:
-        _on_rail(touches, vx, vy, 1.0 if free_x else 0.0, 1.0 if free_y else 0.0)
+    else:
+        if free_x or free_y:
+            _on_rail(touches, vx, vy, 1.0 if free_x else 0.0, 1.0 if free_y else 0.0)
+        _stop_tools(touches, vx, vy, 1.0 if free_x else 0.0, 1.0 if free_y else 0.0)
     sum_x = sum_y = 0.0
     for index in range(len(touches)):
         jx, jy = impulse_of(touches[index], touches[index].push, touches[index].drag)

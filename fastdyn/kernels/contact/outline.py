@@ -9,7 +9,7 @@ STRAIGHT = 1e-6  # an angle, or a share of a segment, that is round-off
 SMOOTH = 0.85  # the cosine of the sharpest turn that stands for a curve
 HELD = 1 << 62  # in a rank
 
-_FACING = 0.57  # the sine of the steepest that a vertex's edges may lead behind a segment that it touches
+FACING = 0.57  # the sine of the steepest that a vertex's edges may lead behind a segment that it touches
 _CONFORMING = 0.15  # the most that two faces turn away from each other over one segment
 _FLAT = 1e-3
 
@@ -114,7 +114,7 @@ def dive(outline: Outline, vertex: int, segment: int) -> float:
     before = outline.preceding[vertex]
     one, other = cosine(outline, vertex, segment), cosine(outline, before, segment)
     onward, back = sine(outline, vertex, segment), -sine(outline, before, segment)
-    if min(onward, back) < -_FACING or one + other >= 0.0:
+    if min(onward, back) < -FACING or one + other >= 0.0:
         return -math.inf
     if max(one, other) > -0.5 and is_concave(outline, vertex):
         return -math.inf

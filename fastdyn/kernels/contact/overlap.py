@@ -45,7 +45,10 @@ class Overlap(Record):
 
 
 class Shape(Record):
-    """An obstacle where it is now. A plane has no radius, and a circle that keeps bodies in has a negative one."""
+    """An obstacle where it is now. A plane has no radius, and a circle that keeps bodies in has a negative one.
+
+    A polyline has an infinite radius, and is probed apart.
+    """
 
     x: float
     y: float
@@ -67,7 +70,7 @@ Bounds = tuple[float, float, float, float]
 
 
 @inlined
-def _bounds(sides: Table[Side], index: int) -> Bounds:
+def bounds_of(sides: Table[Side], index: int) -> Bounds:
     side, end = sides[index], sides[sides[index].following]
     return min(side.x, end.x), min(side.y, end.y), max(side.x, end.x), max(side.y, end.y)
 
@@ -90,14 +93,14 @@ def place_sides(survey: Survey, places: Floats2, lefts: Floats1) -> None:
                 box.left, box.bottom = min(one.left, other.left), min(one.bottom, other.bottom)
                 box.right, box.top = max(one.right, other.right), max(one.top, other.top)
             elif index < survey.first_side[piece + 1]:
-                box.left, box.bottom, box.right, box.top = _bounds(sides, index)
+                box.left, box.bottom, box.right, box.top = bounds_of(sides, index)
             else:
                 box.left, box.bottom, box.right, box.top = math.inf, math.inf, -math.inf, -math.inf
         lefts[piece] = tree[1].left
 
 
 @subroutine
-def _next_side(survey: Survey, piece: int, after: int, bounds: Bounds) -> int:
+def next_side(survey: Survey, piece: int, after: int, bounds: Bounds) -> int:
     """The next side of a piece whose box meets the bounds. Starts after -1, and ends with it."""
     tree = survey.boxes[survey.first_box[piece] : survey.first_box[piece + 1]]
     (left, bottom, right, top), to_side = bounds, survey.first_side[piece] - len(tree) // 2
@@ -118,14 +121,14 @@ def _next_side(survey: Survey, piece: int, after: int, bounds: Bounds) -> int:
 
 
 @inlined
-def _height(side: Side, x: float, y: float) -> float:
+def height_over(side: Side, x: float, y: float) -> float:
     return ((x - side.x) * side.dy - (y - side.y) * side.dx) / math.sqrt(
         side.dx * side.dx + side.dy * side.dy
     )
 
 
 @inlined
-def _distance(side: Side, x: float, y: float) -> tuple[float, float]:
+def distance_to(side: Side, x: float, y: float) -> tuple[float, float]:
     """And the share of the way along at which it is least."""
     x, y = x - side.x, y - side.y
     share = min(1.0, max(0.0, (x * side.dx + y * side.dy) / (side.dx * side.dx + side.dy * side.dy)))
@@ -133,19 +136,19 @@ def _distance(side: Side, x: float, y: float) -> tuple[float, float]:
 
 
 @subroutine
-def _is_inside(survey: Survey, piece: int, x: float, y: float, out_x: float, out_y: float) -> bool:
+def is_inside(survey: Survey, piece: int, x: float, y: float, out_x: float, out_y: float) -> bool:
     """By a ray along the axis nearest to `out`, so that it does not run along a boundary."""
     upright = abs(out_y) > abs(out_x)
     far = math.copysign(1e300, out_y if upright else out_x)
     ray = (x, min(y, far), x, max(y, far)) if upright else (min(x, far), y, max(x, far), y)
-    winding, index = 0, _next_side(survey, piece, -1, ray)
+    winding, index = 0, next_side(survey, piece, -1, ray)
     while index >= 0:
         side, end = survey.sides[index], survey.sides[survey.sides[index].following]
         crosses = (side.x > x) != (end.x > x) if upright else (side.y > y) != (end.y > y)
         leaves = (-side.dx if upright else side.dy) * far > 0.0
-        if crosses and leaves == (_height(side, x, y) < 0.0):
+        if crosses and leaves == (height_over(side, x, y) < 0.0):
             winding += 1 if leaves else -1
-        index = _next_side(survey, piece, index, ray)
+        index = next_side(survey, piece, index, ray)
     return winding > 0
 
 
@@ -163,15 +166,15 @@ def _note_depth(survey: Survey, own: int, piece: int, x: float, y: float, is_own
     while nearest > radius and radius < 2.0 * ((root.right - root.left) + (root.top - root.bottom)):
         radius *= 4.0
         bounds = x - radius, y - radius, x + radius, y + radius
-        index = _next_side(survey, piece, -1, bounds)
+        index = next_side(survey, piece, -1, bounds)
         while index >= 0:
             other = sides[index]
-            distance, share = _distance(other, x, y)
+            distance, share = distance_to(other, x, y)
             apart = side.node != other.node and side.node != sides[other.following].node
             opposed = _opposes(side, other) or _opposes(sides[side.preceding], other)
             if distance < nearest and (not is_own_piece or (apart and opposed)):
                 nearest, best, best_share = distance, index, share
-            index = _next_side(survey, piece, index, bounds)
+            index = next_side(survey, piece, index, bounds)
     found = survey.in_bodies[own]
     if best >= 0 and nearest > found.depth:
         found.depth, found.other, found.share = nearest, best, best_share
@@ -181,12 +184,12 @@ def _note_depth(survey: Survey, own: int, piece: int, x: float, y: float, is_own
 def _note_crossings(survey: Survey, own: int, piece: int) -> None:
     """How far a side cuts through others, as between two thin bodies with no vertex inside each other."""
     side, found = survey.sides[own], survey.in_bodies[own]
-    end, index = survey.sides[side.following], _next_side(survey, piece, -1, _bounds(survey.sides, own))
+    end, index = survey.sides[side.following], next_side(survey, piece, -1, bounds_of(survey.sides, own))
     while index >= 0:
         other = survey.sides[index]
         other_end = survey.sides[other.following]
-        a, b = _height(other, side.x, side.y), _height(other, end.x, end.y)
-        c, d = _height(side, other.x, other.y), _height(side, other_end.x, other_end.y)
+        a, b = height_over(other, side.x, side.y), height_over(other, end.x, end.y)
+        c, d = height_over(side, other.x, other.y), height_over(side, other_end.x, other_end.y)
         depth = min(min(abs(a), abs(b)), min(abs(c), abs(d)))
         if (
             a * b < 0.0
@@ -195,14 +198,14 @@ def _note_crossings(survey: Survey, own: int, piece: int) -> None:
             and index not in (own, side.following, side.preceding)
         ):
             found.depth, found.other, found.share = depth, index, 0.5
-        index = _next_side(survey, piece, index, _bounds(survey.sides, own))
+        index = next_side(survey, piece, index, bounds_of(survey.sides, own))
 
 
 @subroutine
 def _probe(survey: Survey, guest: int, host: int) -> None:
     root, sides = survey.boxes[survey.first_box[host] + 1], survey.sides
     bounds = root.left, root.bottom, root.right, root.top
-    own = _next_side(survey, guest, -1, bounds)
+    own = next_side(survey, guest, -1, bounds)
     while own >= 0:
         side, before = sides[own], sides[sides[own].preceding]
         length, length_before = math.hypot(side.dx, side.dy), math.hypot(before.dx, before.dy)
@@ -211,17 +214,17 @@ def _probe(survey: Survey, guest: int, host: int) -> None:
         # A vertex is on its own piece, so a point just outside it is tried. A closed fold has no outside.
         nudge = _NUDGE * min(length, length_before) if guest == host else 0.0
         has_outside = guest != host or side.is_tip or out_x * out_x + out_y * out_y > 1.0
-        if has_outside and _is_inside(
+        if has_outside and is_inside(
             survey, host, side.x + nudge * out_x, side.y + nudge * out_y, out_x, out_y
         ):
             _note_depth(survey, own, host, side.x, side.y, guest == host)
         if guest != host:
             x = side.x + 0.5 * side.dx - side.inset * side.dy / length
             y = side.y + 0.5 * side.dy + side.inset * side.dx / length
-            if _is_inside(survey, host, x, y, side.dy, -side.dx):
+            if is_inside(survey, host, x, y, side.dy, -side.dx):
                 _note_depth(survey, own, host, x, y, False)
         _note_crossings(survey, own, host)
-        own = _next_side(survey, guest, own, bounds)
+        own = next_side(survey, guest, own, bounds)
 
 
 @subroutine
@@ -230,7 +233,7 @@ def _probe_obstacle(survey: Survey, piece: int, shape: Shape, number: int) -> No
     bounds = root.left, root.bottom, root.right, root.top
     swallowed = False
     if solid:
-        swallowed = root.left < shape.x < root.right and _is_inside(survey, piece, shape.x, shape.y, 0.0, 1.0)
+        swallowed = root.left < shape.x < root.right and is_inside(survey, piece, shape.x, shape.y, 0.0, 1.0)
         if not swallowed:
             bounds = (
                 shape.x - shape.radius,
@@ -238,10 +241,10 @@ def _probe_obstacle(survey: Survey, piece: int, shape: Shape, number: int) -> No
                 shape.x + shape.radius,
                 shape.y + shape.radius,
             )
-    nearest, best, index = math.inf, -1, _next_side(survey, piece, -1, bounds)
+    nearest, best, index = math.inf, -1, next_side(survey, piece, -1, bounds)
     while index >= 0:
         side, found = survey.sides[index], survey.in_obstacles[index]
-        distance, share = _distance(side, shape.x, shape.y)
+        distance, share = distance_to(side, shape.x, shape.y)
         if distance < nearest:
             nearest, best = distance, index
         if solid:
@@ -252,7 +255,7 @@ def _probe_obstacle(survey: Survey, piece: int, shape: Shape, number: int) -> No
             depth, share = (shape.x - side.x) * shape.normal_x + (shape.y - side.y) * shape.normal_y, 0.0
         if depth > found.depth:
             found.depth, found.other, found.share = depth, number, share
-        index = _next_side(survey, piece, index, bounds)
+        index = next_side(survey, piece, index, bounds)
     if swallowed and shape.radius + nearest > survey.in_obstacles[best].depth:
         survey.in_obstacles[best].depth, survey.in_obstacles[best].other = shape.radius + nearest, number
 
@@ -264,7 +267,8 @@ def find_overlaps(survey: Survey, from_left: Ints1, shapes: Table[Shape], betwee
         one = from_left[place]
         box = survey.boxes[survey.first_box[one] + 1]
         for number in range(len(shapes)):
-            _probe_obstacle(survey, one, shapes[number], number)
+            if shapes[number].radius < math.inf:
+                _probe_obstacle(survey, one, shapes[number], number)
         for other in from_left[place : len(from_left) if between_bodies else 0]:
             other_box = survey.boxes[survey.first_box[other] + 1]
             if other_box.left > box.right:

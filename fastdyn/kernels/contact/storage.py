@@ -9,6 +9,7 @@ from fastdyn.kernels.storage.nodes import Surface
 from fastdyn.kernels.storage.step import Step
 
 NO_VERTEX = 2**32 - 1
+EVERY_ISLAND = -1
 MOST_TERMS = 32  # of one contact
 
 
@@ -32,6 +33,8 @@ class Contact(Record):
     normal_x: float
     normal_y: float
     gap: float
+    arm_x: float  # from an obstacle's pivot
+    arm_y: float
     slack: float  # the distance that it may still close
     friction: float
     restitution: float
@@ -39,6 +42,7 @@ class Contact(Record):
     drag: float  # the tangential one
 
     least: float
+    give: float  # the compliance of held nodes against an obstacle with mass, or 0
     slide: float  # an obstacle's tangential velocity
     slip_before: float
     normal_compliance: float
@@ -103,9 +107,15 @@ class NearEdge(Record):
 
 
 class Edges(Struct):
-    """The segments that are at a solid circle. One is looked at again only when it may have used up its clearance."""
+    """The segments that are at a solid circle or at the corners of a polyline.
 
-    circles: Indices1
+    One is looked at again only when it may have used up its clearance.
+    """
+
+    obstacles: Indices1  # those of these kinds
+    corner_task: int = 0
+    corner_distance: float = 0.0  # its answer
+    adding_task: int = 0
     clearance: Floats1
     seen_at: Floats2  # each segment's start and end
     count: int = 0
@@ -167,6 +177,7 @@ class Pairs(Struct):
     active_set: ActiveSet
     rules: Table[Rule]
     totals: Table[PairTotals]  # of the listed pairs, whose rules come first
+    first_body: Ints1  # of each of those
     rule_between: Ints2  # by the kinds of the two pieces
     kind: Ints1
     polishes: int  # sweep on past the tolerance, since the energy step needs a smooth residual

@@ -1,6 +1,8 @@
 """The places where the time loop meets the contacts that couple nodes."""
 
-from fastdyn.jit.compiling import inlined
+import math
+
+from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.kernels.contact.broad_phase import keep_fresh, move_outline
 from fastdyn.kernels.contact.conflicts import note_conflict
 from fastdyn.kernels.contact.constraints import book_impulse
@@ -10,8 +12,9 @@ from fastdyn.kernels.contact.islands import find_islands
 from fastdyn.kernels.contact.narrow_phase import find_contacts
 from fastdyn.kernels.contact.outline import measure_segments
 from fastdyn.kernels.contact.rows import impulse_of, is_on_obstacle, partner
-from fastdyn.kernels.contact.storage import Contact, Pairs
-from fastdyn.kernels.storage.nodes import push, work_of
+from fastdyn.kernels.contact.storage import EVERY_ISLAND, Contact, Pairs
+from fastdyn.kernels.storage.nodes import place_before, place_of, push, work_of
+from fastdyn.kernels.storage.resultants import add_impulse
 from fastdyn.kernels.storage.step import share_before
 
 
@@ -21,7 +24,7 @@ def watch(pairs: Pairs, _: int) -> None:
     farthest = move_outline(outline, near, nodes.displacement[nodes.source, pairs.surface.first :])
     if (near.between_pieces or near.self_contact) and not keep_fresh(outline, near, farthest):
         pairs.out_of_room = 1
-    if len(pairs.edges.circles) and not watch_edges(pairs):
+    if len(pairs.edges.obstacles) and not watch_edges(pairs):
         pairs.out_of_room = 1
     pairs.awake = near.first[len(outline.node)] > 0 or pairs.edges.count > 0 or pairs.previous.count > 0
 
@@ -36,8 +39,14 @@ def find(pairs: Pairs, _: int) -> None:
         pairs.out_of_room = 1
 
 
-def solve(pairs: Pairs, _: int) -> None:
-    """Add the impulses to the surface's velocity. Obstacles and supports then answer as they did in the sweeps."""
+def solve(pairs: Pairs, only: int) -> None:
+    """Add the impulses to the surface's velocity. Obstacles and supports then answer as they did in the sweeps.
+
+    With an island's number in place of EVERY_ISLAND, solve that one and add nothing.
+    """
+    if only != EVERY_ISLAND:
+        solve_island(pairs, only)
+        return
     contacts = pairs.contacts
     pairs.trial_iterations = pairs.trial_most_iterations = pairs.trial_unconverged = 0
     pairs.trial_error = 0.0
@@ -89,6 +98,30 @@ def _note_blocked(pairs: Pairs, row: Contact) -> None:
     note_conflict(conflicts, node, other, pairs.step.time)
 
 
+@subroutine
+def _book_on_first_body(pairs: Pairs, row: Contact, jx: float, jy: float) -> None:
+    limits = pairs.limits
+    for term in pairs.contacts.terms[row.first_term : row.term_stop]:
+        if limits.conflicts.body_of_node[term.node] == pairs.first_body[row.rule]:
+            x, y = place_before(pairs.surface, term.node, pairs.step.length)
+            add_impulse(
+                limits.resultants[len(limits.obstacles) + row.rule], x, y, term.weight * jx, term.weight * jy
+            )
+
+
+@subroutine
+def _book_pushes(pairs: Pairs, row: Contact) -> None:
+    """An averaged contact's weights have both signs on each face, so the way that a node faces tells its side."""
+    limits = pairs.limits
+    for term in pairs.contacts.terms[row.first_term : row.term_stop]:
+        beside = limits.polylines.beside[term.node]
+        (x0, y0), (x1, y1) = place_of(pairs.surface, beside[0]), place_of(pairs.surface, beside[1])
+        inward = row.normal_y * (x1 - x0) - row.normal_x * (y1 - y0)
+        limits.node_push[term.node] += row.push * (
+            term.weight * math.copysign(1.0, inward) if inward else abs(term.weight)
+        )
+
+
 def book(pairs: Pairs, _: int) -> None:
     limits, totals, contacts, previous = pairs.limits, pairs.totals, pairs.contacts, pairs.previous
     ahead = 1.0 - share_before(pairs.step)
@@ -104,10 +137,13 @@ def book(pairs: Pairs, _: int) -> None:
             limits.node_impulse[term.node, 0] += term.weight * jx
             limits.node_impulse[term.node, 1] += term.weight * jy
         if is_on_obstacle(pairs, row):
-            book_impulse(limits, pairs.amplitudes, row.rule, ahead, row.push, jx, jy)
+            book_impulse(limits, row.rule, ahead, row.push, row.arm_x, row.arm_y, jx, jy)
         elif row.rule < len(totals):
             totals[row.rule].impulse += row.push
             totals[row.rule].impulse_ahead += ahead * row.push
+            _book_on_first_body(pairs, row, jx, jy)
+        if pairs.step.time >= limits.pushes_from:
+            _book_pushes(pairs, row)
         if row.blocked:
             _note_blocked(pairs, row)
 

@@ -21,13 +21,14 @@ from fastdyn.jit.lanes import (
 )
 from fastdyn.jit.structs import Floats1, Floats2, local_copy, struct_at
 from fastdyn.kernels.elements.blocks import Block, Elements
+from fastdyn.kernels.elements.corner_stresses import record_point_at_corners
 from fastdyn.kernels.elements.interface import Element, Several, cell_state_size
 from fastdyn.kernels.elements.recording import Cauchy, add_cauchy, record_cell, record_point
 from fastdyn.kernels.elements.reporting import Running, report
 from fastdyn.kernels.materials.interface import Answer, Law, Point, shifted
 from fastdyn.kernels.materials.tensors import Tensor, dilation, distortion
 from fastdyn.kernels.storage.nodes import Nodes
-from fastdyn.kernels.storage.step import AT_POINTS, ENERGY, FIELDS, RIGID_MOTION, WHOLE_STEP
+from fastdyn.kernels.storage.step import AT_POINTS, CORNERS, ENERGY, FIELDS, RIGID_MOTION, WHOLE_STEP
 
 _NODES_IN_CACHE = 20_000
 _GROUPS_AHEAD = 24
@@ -138,6 +139,15 @@ def _add_point(
             most_distortion = larger(most_distortion, h.xx * h.xx + h.xy * h.xy + h.yx * h.yx + h.yy * h.yy)
     elif wanted & FIELDS:
         cauchy = add_cauchy(cauchy, element, law, h, change, volume, response)
+        if wanted & CORNERS:
+            zero = spread(0.0)
+            own = add_cauchy(
+                Cauchy(zero, zero, zero, zero, zero, zero), element, law, h, change, volume, response
+            )
+            slot, axes = sweep.slot_at + group * WIDTH, bent.axes
+            record_point_at_corners(
+                sweep.elements, slot, index, element.points, cauchy, own, answer, axes, volume
+            )
     stabilised = element.stabilise(point, bent.kept, answer.one, answer.other, resultants)
     if element.bending_modes:
         energy, dissipation = energy + stabilised.energy, dissipation + stabilised.dissipation

@@ -34,6 +34,7 @@ class Kinematics(NamedTuple):
 
 class Bent(NamedTuple):
     strains: Several  # `Point.bends`
+    axes: Several  # the present directions of the two modes' fibres, or zeros
     kept: Any  # for `stabilise`
 
 
@@ -52,7 +53,7 @@ def _has_no_corner_to_fold(geometry: Floats1, at: int, modes: Several) -> Lanes:
 @inlined
 def _cannot_bend(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
     zero = spread(0.0)
-    return Bent((zero, zero, zero, zero), zero)
+    return Bent((zero, zero, zero, zero), (zero, zero, zero, zero), zero)
 
 
 @inlined

@@ -153,7 +153,7 @@ def _fibres(law: Law, shape: _Shape, modes: Several, volume: Lanes) -> _Fibres:
 def _bend(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
     shape, zero = _shape(geometry, at, modes), spread(0.0)
     fibres = _fibres(law, shape, modes, 0.25 * shape.jacobian)
-    return Bent((fibres.strain_a, zero, fibres.strain_b, zero), fibres)
+    return Bent((fibres.strain_a, zero, fibres.strain_b, zero), fibres.now, fibres)
 
 
 @inlined
@@ -242,7 +242,9 @@ def _bend_ring(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
     slopes = (modes[2] - hoop * bx) * weight_b, (modes[0] - hoop * ax) * weight_a
     fibres = _fibres(law, shape, modes, 0.0625 * shape.jacobian * radius)
     return Bent(
-        (fibres.strain_a, slopes[0], fibres.strain_b, slopes[1]), (fibres, radius, weight_a, weight_b)
+        (fibres.strain_a, slopes[0], fibres.strain_b, slopes[1]),
+        fibres.now,
+        (fibres, radius, weight_a, weight_b),
     )
 
 

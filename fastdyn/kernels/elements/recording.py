@@ -47,7 +47,7 @@ def add_cauchy(
 
 
 @inlined
-def _record(fields: Floats2, first_row: int, slot: int, values: Several) -> None:
+def record_rows(fields: Floats2, first_row: int, slot: int, values: Several) -> None:
     for row in range(len(values)):
         store(fields, (first_row + row) * fields.shape[1] + slot, values[row])
 
@@ -55,7 +55,7 @@ def _record(fields: Floats2, first_row: int, slot: int, values: Several) -> None
 @inlined
 def record_cell(fields: Floats2, slot: int, sums: Cauchy, volume_ratio: Lanes, least_corner: Lanes) -> None:
     mean = 1.0 / sums.volume
-    _record(
+    record_rows(
         fields,
         STRESS_XX,
         slot,
@@ -74,6 +74,6 @@ def record_cell(fields: Floats2, slot: int, sums: Cauchy, volume_ratio: Lanes, l
 @inlined
 def record_point(fields: Floats2, slot: int, point: int, response: Response) -> None:
     xx, xy, yx, yy = response.stress
-    _record(
+    record_rows(
         fields, point * POINT_ROWS + POINT_STRESS, slot, (xx, xy, yx, yy, response.stress_zz, response.energy)
     )

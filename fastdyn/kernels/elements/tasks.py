@@ -12,7 +12,7 @@ from fastdyn.kernels.elements.one_point import ONE_POINT, ONE_POINT_RING
 from fastdyn.kernels.elements.quad import QUAD, QUAD_RING
 from fastdyn.kernels.elements.triangle import TRIANGLE, TRIANGLE_RING
 from fastdyn.kernels.materials.interface import Law
-from fastdyn.kernels.storage.step import AT_POINTS, ENERGY, FIELDS, Step
+from fastdyn.kernels.storage.step import AT_POINTS, CORNERS, ENERGY, FIELDS, Step
 
 
 def element_with(corners: int, is_ring: bool, is_full: bool) -> Element:
@@ -27,7 +27,7 @@ def element_with(corners: int, is_ring: bool, is_full: bool) -> Element:
 def force_task(element: Element, law: Law) -> int:
     def forces(elements: Elements, index: int) -> None:
         # A copy of the loop for each common case: a branch in it makes the vectors spill
-        block, wanted = elements.blocks[index], elements.step.wanted & (ENERGY | FIELDS | AT_POINTS)
+        block, wanted = elements.blocks[index], elements.step.wanted & (ENERGY | FIELDS | AT_POINTS | CORNERS)
         if wanted == 0:
             sweep_block(element, law, elements, block, 0)
         elif wanted == ENERGY:

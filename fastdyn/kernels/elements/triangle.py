@@ -98,7 +98,7 @@ def _bend_ring(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
     hoop, scale = modes[4] / radii, 1.5 / radii
     along_a, along_b = modes[0] - hoop * axes[0], modes[2] - hoop * axes[2]
     slopes = 0.5**0.5 * scale * (along_a - along_b), 6.0**-0.5 * scale * (along_a + along_b)
-    return Bent((zero, slopes[0], zero, slopes[1]), (axes, radii, scale))
+    return Bent((zero, slopes[0], zero, slopes[1]), (zero, zero, zero, zero), (axes, radii, scale))
 
 
 @inlined

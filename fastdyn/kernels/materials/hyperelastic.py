@@ -1,18 +1,18 @@
 """Any isotropic energy, written in the in-plane distortion, the in-plane dilation x and the strain w across the plane.
 
-A sheet and a bar find the w that frees their faces by the secant method.
+A sheet and a bar find the w that frees their faces by the secant method, from that of a neo-Hookean material.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.compiling import inlined
 from fastdyn.jit.lanes import Lanes, all_below, larger, smaller, spread, sqrt, where_positive
 from fastdyn.jit.static import Static
 from fastdyn.jit.structs import Struct
 from fastdyn.kernels.materials.interface import Law, Point, Response
-from fastdyn.kernels.materials.neo_hookean import isotropic_stress
+from fastdyn.kernels.materials.neo_hookean import bar_thinning, isotropic_stress, sheet_thinning
 from fastdyn.kernels.materials.tensors import Tensor, dilation, distortion
 
 _MOST_ITERATIONS = 40
@@ -46,13 +46,14 @@ def _solid(h: Tensor, parameters: Any, point: Point) -> Response:
     return Response(isotropic_stress(h, mu, mean), across, 1.0 + point.hoop, energy, spread(0.0))
 
 
-@subroutine
+@inlined
 def with_free_faces(
     energy: Energy, shear: Lanes, x: Lanes, is_bar: bool, parameters: Any
 ) -> tuple[Slopes, Lanes]:
     """For a bar, x is its strain, and w is also the strain across it in the plane."""
-    w = -x / ((1.0 + x) + sqrt(1.0 + x)) if is_bar else -x / (1.0 + x)
-    (bulk, mu), last_w, last_stress = energy.at_rest(parameters), w, w
+    bulk, mu = energy.at_rest(parameters)
+    w = bar_thinning(x, bulk - 2.0 / 3.0 * mu, mu) if is_bar else sheet_thinning(x, bulk - 2.0 / 3.0 * mu, mu)
+    last_w = last_stress = w = w / (1.0 + sqrt(1.0 + w)) if is_bar else w
     stiffness = bulk * (1.0 + x) * (spread(2.0) if is_bar else 1.0 + x) + 2.0 * mu
     for iteration in range(_MOST_ITERATIONS):
         slopes = energy.slopes(
@@ -62,9 +63,9 @@ def with_free_faces(
             secant = (slopes.across - last_stress) / (w - last_w)
             moved = (w - last_w) * (w - last_w) - 1e-20 * w * w
             stiffness = where_positive(moved, where_positive(secant, secant, stiffness), stiffness)
-        step = slopes.across / stiffness
-        if all_below(step * step - 1e-30 * (shear + x * x), 1e-300):
+        if all_below(slopes.across * slopes.across - 1e-28 * stiffness * stiffness * (shear + x * x), 1e-300):
             break
+        step = slopes.across / stiffness
         last_w, last_stress = w, slopes.across
         w -= smaller(larger(step, -(1.0 + w)), 0.5 * (1.0 + w))
     return slopes, w

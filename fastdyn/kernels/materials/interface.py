@@ -71,6 +71,7 @@ class Answer(NamedTuple):
     response: Response
     one: Bending
     other: Bending
+    strength: Lanes  # the most von Mises stress that it can bear, or 0 for any
     flow: Lanes  # the plastic strain of this step
     stiffening: Lanes  # the square of the share by which the tangent may exceed `Law.stiffening`
     damping: Lanes  # what the motion adds to the damping ratio of the cell's highest mode
@@ -92,7 +93,7 @@ def bend_apart(response: Response, parameters: Any, point: Point) -> Answer:
         one = point.law.bend(point.bends[0], point.bends[1], parameters, first)
         second = shifted(first, point.law.bending_state_size)
         other = point.law.bend(point.bends[2], point.bends[3], parameters, second)
-    return Answer(response, one, other, zero, zero, zero)
+    return Answer(response, one, other, zero, zero, zero, zero)
 
 
 @inlined

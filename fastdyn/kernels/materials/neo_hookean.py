@@ -86,12 +86,26 @@ def _small_root(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
 
 
 @inlined
+def sheet_thinning(x: Lanes, lame: float, mu: float) -> Lanes:
+    """The thickness stretch less 1."""
+    j = 1.0 + x
+    square = mu + lame * j * j
+    return _small_root(square, 2.0 * square - lame * j, lame * j * x)
+
+
+@inlined
+def bar_thinning(x: Lanes, lame: float, mu: float) -> Lanes:
+    """The area ratio less 1."""
+    j = 1.0 + x
+    return _small_root(lame * j * j, mu + lame * j * (j + x), lame * j * x)
+
+
+@inlined
 def _plane_stress(h: Tensor, moduli: Lame, point: Point) -> Response:
     lame, mu = moduli.lame, moduli.mu
     x = dilation(h)
     j = 1.0 + x
-    square = mu + lame * j * j
-    y = _small_root(square, 2.0 * square - lame * j, lame * j * x)  # the thickness stretch is 1 + y
+    y = sheet_thinning(x, lame, mu)
     volume_change = x + y * j
     energy = spread(0.0)
     if point.wants_energy:
@@ -105,7 +119,7 @@ def _bar(h: Tensor, moduli: Lame, point: Point) -> Response:
     lame, mu = moduli.lame, moduli.mu
     x, zero = h.xx, spread(0.0)
     j = 1.0 + x
-    y = _small_root(lame * j * j, mu + lame * j * (j + x), lame * j * x)  # the area ratio is 1 + y
+    y = bar_thinning(x, lame, mu)
     energy = _energy(x * (x - 2.0 * y), x + y * j, moduli) if point.wants_energy else zero
     lateral = sqrt(1.0 + y) if point.wants_lateral else zero
     return Response(Tensor(mu * (x * (2.0 + x) - y) / j, zero, zero, zero), zero, lateral, energy, zero)

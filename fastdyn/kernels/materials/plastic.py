@@ -56,6 +56,16 @@ def _overstress(trial: Trial, metal: Metal, point: Point) -> Lanes:
 
 
 @inlined
+def _bearable(trial: Trial, metal: Metal, point: Point) -> Lanes:
+    """For frames. While it flows, the rate may keep it above its strength."""
+    return (
+        spread(0.0)
+        if point.advances
+        else larger(_strength(metal, point), sqrt(trial.squared + trial.second_squared))
+    )
+
+
+@inlined
 def _return(trial: Trial, yields: Lanes, metal: Metal, point: Point) -> _Return:
     """Dissipation is the flow stress over the plastic strain, by the trapezoid rule."""
     hardening, last = point.law.part, point.law.state_size - 1
@@ -191,7 +201,15 @@ def _in_plane(h: Tensor, metal: Metal, point: Point, is_sheet: bool, is_round: b
     mean, twice = inverse * mean, 2.0 * mu * inverse
     stress = times_cofactor(h, mean + twice * normal, mean - twice * normal, twice * shear)
     stiffening = 2.0 * (normal * normal + shear * shear + area * area)
-    return Answer(Response(stress, zz, lateral, energy, dissipation), one, other, flow, stiffening, zero)
+    return Answer(
+        Response(stress, zz, lateral, energy, dissipation),
+        one,
+        other,
+        _bearable(trial, metal, point),
+        flow,
+        stiffening,
+        zero,
+    )
 
 
 @inlined
@@ -227,7 +245,7 @@ def _bar(h: Tensor, metal: Metal, point: Point) -> Answer:
         Response(stress, zero, lateral, 0.5 * young * strain * strain, dissipation),
         Bending(zero, zero, zero, zero),
     )
-    return Answer(response, straight, straight, flow, strain * strain, zero)
+    return Answer(response, straight, straight, zero, flow, strain * strain, zero)
 
 
 @inlined

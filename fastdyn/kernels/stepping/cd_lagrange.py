@@ -1,9 +1,12 @@
 """One step, in the order of the equations in docs/method.md."""
 
 from fastdyn.jit.compiling import inlined
+from fastdyn.jit.records import add_to
 from fastdyn.jit.tasks import call
 from fastdyn.kernels.contact.constraints import constrain, hold_again
 from fastdyn.kernels.contact.law import pushing_out_rate
+from fastdyn.kernels.contact.obstacles import drive
+from fastdyn.kernels.contact.storage import EVERY_ISLAND
 from fastdyn.kernels.stepping.free_velocity import free_surface_velocity
 from fastdyn.kernels.stepping.ledger import add_up, strike_balance
 from fastdyn.kernels.stepping.loads import apply_varying_loads, dead_load_work, varying_load_work
@@ -24,8 +27,10 @@ def try_step(system: System) -> None:
         system.pairs,
         system.ledger,
     )
-    surface, step, amplitudes = solid.surface, solid.step, system.amplitudes
+    surface, step, amplitudes, tools = solid.surface, solid.step, system.amplitudes, system.tools
     evaluate(amplitudes, step.time, step.before, step.length)
+    if limits.obstacles_move:
+        drive(limits.obstacles, limits.poses, amplitudes)
     limits.pushing_out = pushing_out_rate(step.time, step.length, limits.interference_time)
 
     # v_free = v_before + (tau1 + tau2)/2 M^-1 (F_ext - F_int(U)). Inner nodes get theirs as they move.
@@ -36,8 +41,10 @@ def try_step(system: System) -> None:
         apply_varying_loads(loads, surface, amplitudes.over_kick, kick_duration(step))
 
     # r from H = L M^-1 L^T, and v = v_free + M^-1 L^T r: first where H couples nodes, then node by node
+    if tools.solve_task:
+        call(tools.solve_task, tools, 0)
     if pairs.awake:
-        call(pairs.solve_task, pairs, 0)
+        call(pairs.solve_task, pairs, EVERY_ISLAND)
     ledger.kick_contact_work, support_work = constrain(limits, surface, amplitudes, step)
 
     # Each impulse j does the work j . (v_before + v)/2
@@ -45,6 +52,10 @@ def try_step(system: System) -> None:
         call(pairs.work_task, pairs, 0)
         ledger.kick_contact_work += pairs.work
     ledger.kick_driving_work = varying_load_work(loads, surface) + support_work
+    if tools.solve_task:
+        call(tools.settle_task, tools, 0)
+        ledger.kick_contact_work += tools.contact_work
+        ledger.kick_driving_work += tools.driving_work
     if step.scaling != 0.0 and step.scales_after_contact:
         scale_surface_velocity(surface, step, solid.patches, solid.pieces)
         hold_again(limits, surface, amplitudes)
@@ -55,5 +66,7 @@ def try_step(system: System) -> None:
     # E, and its residual
     add_up(ledger, solid.sums, step)
     if step.wanted & ENERGY:
+        if tools.solve_task:
+            add_to(ledger.totals, tools.totals)
         ledger.next_dead_work = ledger.totals.gravity_work + dead_load_work(loads, surface)
         strike_balance(ledger, step)

@@ -7,10 +7,11 @@ and closed after it. The records here give the columns their names and their ord
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.records import Record, Table, clear
 from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct
-from fastdyn.kernels.contact.constraints import ObstacleTotals
+from fastdyn.kernels.contact.obstacles import ObstacleTotals, Pose
 from fastdyn.kernels.contact.storage import PairTotals
 from fastdyn.kernels.stepping.ledger import Ledger, residual
 from fastdyn.kernels.storage.nodes import Surface
+from fastdyn.kernels.storage.resultants import Resultant, take
 from fastdyn.kernels.storage.spans import Span
 from fastdyn.kernels.storage.step import Step, share_before
 from fastdyn.kernels.storage.sums import Totals
@@ -51,6 +52,26 @@ class ProbeColumns(Record):
     vy: float
 
 
+class ResultantColumns(Record):
+    force_x: float
+    force_y: float
+    moment: float
+
+
+class MotionColumns(Record):
+    ux: float
+    uy: float
+    vx: float
+    vy: float
+    angle: float
+    spin: float
+
+
+class TravelColumns(Record):
+    ux: float
+    uy: float
+
+
 class History(Struct):
     rows: Floats2
     filled: int = 0
@@ -60,6 +81,7 @@ class History(Struct):
     last_time: float = 0.0
     body_of_piece: Ints1  # among the bodies that have columns, or -1
     probed_nodes: Ints1  # on the surface
+    supported_nodes: Ints1  # one of each named support
 
     # The open row, and its parts in their order
     row: Floats1
@@ -68,6 +90,9 @@ class History(Struct):
     pairs: Table[PairColumns]
     bodies: Table[BodyColumns]
     probes: Table[ProbeColumns]
+    resultants: Table[ResultantColumns]
+    motions: Table[MotionColumns]  # of the obstacles
+    travels: Table[TravelColumns]  # of the named supports
 
 
 @subroutine
@@ -80,6 +105,9 @@ def open_row(history: History, surface: Surface, time: float) -> None:
             nodes.displacement[nodes.source, node, 1],
         )
         probe.vx, probe.vy = nodes.velocity[nodes.source, node, 0], nodes.velocity[nodes.source, node, 1]
+    for index in range(len(history.travels)):
+        moved = nodes.displacement[nodes.source, surface.first + history.supported_nodes[index]]
+        history.travels[index].ux, history.travels[index].uy = moved[0], moved[1]
 
 
 @inlined
@@ -110,6 +138,25 @@ def enter_forces(history: History, obstacles: Table[ObstacleTotals], pairs: Tabl
         pair = pairs[index]
         force = (pair.impulse - pair.impulse_ahead) / (time - history.last_time) if time > 0.0 else 0.0
         history.pairs[index].force, pair.impulse = force, pair.impulse_ahead
+
+
+@inlined
+def enter_resultants(history: History, resultants: Table[Resultant], step: Step) -> None:
+    per_time = 1.0 / (history.leading.time - history.last_time) if history.leading.time > 0.0 else 0.0
+    for index in range(len(resultants)):
+        (x, y, moment), columns = take(resultants[index], share_before(step)), history.resultants[index]
+        columns.force_x, columns.force_y, columns.moment = per_time * x, per_time * y, per_time * moment
+
+
+@inlined
+def enter_motions(history: History, poses: Table[Pose], step: Step) -> None:
+    share = share_before(step)
+    for index in range(len(poses)):
+        pose, columns = poses[index], history.motions[index]
+        columns.ux, columns.uy, columns.angle = pose.shift_x, pose.shift_y, pose.angle
+        columns.vx = pose.before_x + share * (pose.velocity_x - pose.before_x)
+        columns.vy = pose.before_y + share * (pose.velocity_y - pose.before_y)
+        columns.spin = pose.spin_before + share * (pose.spin - pose.spin_before)
 
 
 @inlined

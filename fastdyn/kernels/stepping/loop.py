@@ -2,7 +2,7 @@
 
 from fastdyn.jit.compiling import compiled, inlined, subroutine
 from fastdyn.jit.tasks import call
-from fastdyn.kernels.contact.constraints import book_touches, find_touches
+from fastdyn.kernels.contact.constraints import book_touches, find_touches, move_obstacles
 from fastdyn.kernels.stepping.cd_lagrange import try_step
 from fastdyn.kernels.stepping.clock import (
     CLOSES_ENERGY,
@@ -13,7 +13,15 @@ from fastdyn.kernels.stepping.clock import (
     tick,
 )
 from fastdyn.kernels.stepping.energy_step import trial_stands
-from fastdyn.kernels.stepping.history import close_row, enter_bodies, enter_forces, enter_ledger, open_row
+from fastdyn.kernels.stepping.history import (
+    close_row,
+    enter_bodies,
+    enter_forces,
+    enter_ledger,
+    enter_motions,
+    enter_resultants,
+    open_row,
+)
 from fastdyn.kernels.stepping.ledger import book_step
 from fastdyn.kernels.stepping.step_control import begin
 from fastdyn.kernels.stepping.system import System
@@ -45,6 +53,8 @@ def _finish_row(system: System) -> None:
     history, solid = system.history, system.solid
     enter_ledger(history.leading, system.ledger, solid.step)
     enter_forces(history, system.limits.obstacle_totals, system.pairs.totals)
+    enter_resultants(history, system.limits.resultants, solid.step)
+    enter_motions(history, system.limits.poses, solid.step)
     enter_bodies(history, solid.patches.spans, solid.sums.totals)
     close_row(history, solid.surface, solid.step)
 
@@ -56,6 +66,8 @@ def _take_step(system: System) -> None:
     row_due = reached(clock.time, history.next_time, step.before)
     if row_due:
         open_row(history, solid.surface, clock.time)
+        if system.probes.task:
+            call(system.probes.task, system.probes, 0)
         history.next_time = next_due(clock.time, step.before, history.interval, history.end)
     if system.loads.thinning_task:
         call(system.loads.thinning_task, system, 0)
@@ -66,11 +78,13 @@ def _take_step(system: System) -> None:
         if clock.rule != CLOSES_ENERGY or trial_stands(system.control, solid, ledger):
             break
 
-    book_touches(system.limits, solid.surface, system.amplitudes, step)
+    book_touches(system.limits, solid.surface, step)
     if pairs.awake:
         call(pairs.book_task, pairs, 0)
     if row_due:
         _finish_row(system)
+    if system.limits.obstacles_move:
+        move_obstacles(system.limits, system.amplitudes, step)
     book_step(ledger, step)
     tick(clock, step.length, ledger.extremes.stiffening)
     move_on(system.amplitudes)

@@ -3,12 +3,14 @@
 from fastdyn.jit.structs import Struct
 from fastdyn.kernels.contact.constraints import Constraints
 from fastdyn.kernels.contact.storage import Pairs
+from fastdyn.kernels.contact.tools import Tools
 from fastdyn.kernels.stepping.clock import Clock
 from fastdyn.kernels.stepping.history import History
 from fastdyn.kernels.stepping.ledger import Ledger
 from fastdyn.kernels.stepping.loads import Loads
 from fastdyn.kernels.stepping.solid import Solid
 from fastdyn.kernels.stepping.step_control import StepControl
+from fastdyn.kernels.stepping.stress_probes import StressProbes
 from fastdyn.kernels.storage.amplitudes import Amplitudes
 
 
@@ -18,6 +20,8 @@ class System(Struct):
     loads: Loads
     limits: Constraints
     pairs: Pairs
+    tools: Tools
+    probes: StressProbes
     ledger: Ledger
     history: History
     clock: Clock

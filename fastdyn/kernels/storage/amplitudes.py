@@ -26,14 +26,36 @@ class Amplitudes(Struct):
     over_step: Floats1
     over_kick: Floats1
 
+    # Of an amplitude that scales a displacement, `over_step` is the rate that leads to its value at the step's end
+    is_followed: Ints1
+    reached: Floats1
+    target: Floats1
+
+
+@inlined
+def _first_row_after(table: Table[Sample], time: float) -> int:
+    row, above = 0, len(table)
+    while row < above:
+        middle = (row + above) // 2
+        row, above = (middle + 1, above) if table[middle].time <= time else (row, middle)
+    return row
+
+
+@subroutine
+def value_at(amplitudes: Amplitudes, index: int, time: float) -> float:
+    table = amplitudes.table[amplitudes.first_row[index] : amplitudes.first_row[index + 1]]
+    if len(table) == 0:
+        return math.sin(amplitudes.angular_frequency[index] * time + amplitudes.phase[index])
+    row = _first_row_after(table, time)
+    if not 0 < row < len(table):
+        return table[max(row - 1, 0)].value
+    start, end = table[row - 1], table[row]
+    return start.value + (end.value - start.value) * (time - start.time) / (end.time - start.time)
+
 
 @inlined
 def _table_mean(table: Table[Sample], start: float, duration: float) -> float:
-    row, above = 0, len(table)  # becomes the first row after `start`
-    while row < above:
-        middle = (row + above) // 2
-        row, above = (middle + 1, above) if table[middle].time <= start else (row, middle)
-    integral = done = 0.0
+    row, integral, done = _first_row_after(table, start), 0.0, 0.0
     while done < duration:
         until = min(duration, table[row].time - start) if row < len(table) else duration
         if until > done:
@@ -60,15 +82,20 @@ def _mean(amplitudes: Amplitudes, index: int, start: float, duration: float) -> 
 @inlined
 def evaluate(amplitudes: Amplitudes, time: float, step_before: float, step: float) -> None:
     for index in range(CONSTANT + 1, amplitudes.over_step.size):
-        amplitudes.over_step[index] = _mean(amplitudes, index, time, step)
-        amplitudes.over_kick[index] = _mean(
-            amplitudes, index, time - 0.5 * step_before, 0.5 * (step_before + step)
-        )
+        if amplitudes.is_followed[index]:
+            amplitudes.target[index] = value_at(amplitudes, index, time + step)
+            amplitudes.over_step[index] = (amplitudes.target[index] - amplitudes.reached[index]) / step
+        else:
+            amplitudes.over_step[index] = _mean(amplitudes, index, time, step)
+            amplitudes.over_kick[index] = _mean(
+                amplitudes, index, time - 0.5 * step_before, 0.5 * (step_before + step)
+            )
         if step_before == 0.0:
             amplitudes.over_step_before[index] = amplitudes.over_step[index]
 
 
 @inlined
 def move_on(amplitudes: Amplitudes) -> None:
-    for index in range(amplitudes.over_step.size):
+    for index in range(CONSTANT + 1, amplitudes.over_step.size):
+        amplitudes.reached[index] = amplitudes.target[index]
         amplitudes.over_step_before[index] = amplitudes.over_step[index]

@@ -39,6 +39,16 @@ def place_of(surface: Surface, node: int) -> tuple[float, float]:
 
 
 @inlined
+def place_before(surface: Surface, node: int, step: float) -> tuple[float, float]:
+    """The same, once the node has been moved over a step of this length."""
+    nodes, at, velocity = surface.nodes, surface.first + node, surface.velocity[node]
+    moved = nodes.displacement[nodes.target]
+    return nodes.position[at, 0] + (moved[at, 0] - step * velocity[0]), nodes.position[at, 1] + (
+        moved[at, 1] - step * velocity[1]
+    )
+
+
+@inlined
 def mass_of(surface: Surface, node: int) -> float:
     return surface.nodes.mass[surface.first + node]
 

@@ -3,8 +3,8 @@
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.structs import Struct
 
-# Bits of `wanted`: what a pass computes beside the motion. The last two leave the state alone.
-ENERGY, WHOLE_STEP, RIGID_MOTION, FIELDS, AT_POINTS = 1, 2, 4, 8, 16
+# Bits of `wanted`: what a pass computes beside the motion. The last three leave the state alone.
+ENERGY, WHOLE_STEP, RIGID_MOTION, FIELDS, AT_POINTS, CORNERS = 1, 2, 4, 8, 16, 32
 
 
 class Step(Struct):

@@ -1,0 +1,152 @@
+"""Rigid obstacles: what they are, where they are, and how fast they move."""
+
+import math
+
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.records import Record, Table
+from fastdyn.jit.summation import compensated
+from fastdyn.kernels.storage.amplitudes import Amplitudes
+
+POLYLINE = 2.0
+
+
+class Rigid(Record):
+    """An obstacle at time 0. `x` and `y` are its point or its centre."""
+
+    side: float  # 0 for a plane, 1 for a circle that keeps bodies out, -1 for one that keeps them in, or POLYLINE
+    x: float
+    y: float
+    normal_x: float
+    normal_y: float
+    radius: float
+    restitution: float
+    friction: float
+    velocity_x: float
+    velocity_y: float
+    spin: float
+    amplitude: int
+    pivot_x: float
+    pivot_y: float
+    moment_about_pivot: int  # or else about the origin
+    arm: float  # no gap changes by more than this times the angle turned
+    mass: float  # 0 if its motion is set
+    lunge: float  # how far its force could throw it in one step. A node within that has a touch already
+
+
+class Pose(Record):
+    """An obstacle at the whole step."""
+
+    shift_x: float
+    shift_y: float
+    angle: float
+    remainder_x: float
+    remainder_y: float
+    remainder_angle: float
+
+    # Of its pivot, over the step under trial and over the one before
+    velocity_x: float
+    velocity_y: float
+    spin: float
+    before_x: float
+    before_y: float
+    spin_before: float
+
+    # What follows from the shift and the angle
+    cosine: float
+    sine: float
+    pivot_x: float
+    pivot_y: float
+    x: float
+    y: float
+    normal_x: float
+    normal_y: float
+
+
+class ObstacleTotals(Record):
+    """What is "ahead" is the part of the last kick that falls after its whole step."""
+
+    travel: float  # the integral of the amplitude
+    travel_remainder: float
+    work: float
+    work_remainder: float
+    work_ahead: float
+    impulse: float  # since the last row
+    impulse_ahead: float
+
+
+@inlined
+def turned(pose: Pose, x: float, y: float) -> tuple[float, float]:
+    return pose.cosine * x - pose.sine * y, pose.sine * x + pose.cosine * y
+
+
+@inlined
+def carried(obstacle: Rigid, pose: Pose, x: float, y: float) -> tuple[float, float]:
+    """Where a point of the obstacle is now."""
+    x, y = turned(pose, x - obstacle.pivot_x, y - obstacle.pivot_y)
+    return pose.pivot_x + x, pose.pivot_y + y
+
+
+@inlined
+def carried_back(obstacle: Rigid, pose: Pose, x: float, y: float) -> tuple[float, float]:
+    x, y = x - pose.pivot_x, y - pose.pivot_y
+    return obstacle.pivot_x + (pose.cosine * x + pose.sine * y), obstacle.pivot_y + (
+        pose.cosine * y - pose.sine * x
+    )
+
+
+@inlined
+def place(obstacle: Rigid, pose: Pose, travel: float) -> None:
+    if not obstacle.mass:
+        pose.shift_x, pose.shift_y = travel * obstacle.velocity_x, travel * obstacle.velocity_y
+        pose.angle = travel * obstacle.spin
+    pose.pivot_x, pose.pivot_y = obstacle.pivot_x + pose.shift_x, obstacle.pivot_y + pose.shift_y
+    if pose.angle == 0.0:
+        pose.cosine, pose.sine = 1.0, 0.0
+        pose.x, pose.y = obstacle.x + pose.shift_x, obstacle.y + pose.shift_y
+    else:
+        pose.cosine, pose.sine = math.cos(pose.angle), math.sin(pose.angle)
+        pose.x, pose.y = carried(obstacle, pose, obstacle.x, obstacle.y)
+    pose.normal_x, pose.normal_y = turned(pose, obstacle.normal_x, obstacle.normal_y)
+
+
+@inlined
+def velocities_at(pose: Pose, arm_x: float, arm_y: float) -> tuple[float, float, float, float]:
+    """Of the point at an arm from the pivot: over the step under trial, and over the one before."""
+    return (
+        pose.velocity_x - pose.spin * arm_y,
+        pose.velocity_y + pose.spin * arm_x,
+        pose.before_x - pose.spin_before * arm_y,
+        pose.before_y + pose.spin_before * arm_x,
+    )
+
+
+@inlined
+def drive(obstacles: Table[Rigid], poses: Table[Pose], amplitudes: Amplitudes) -> None:
+    """Give the obstacles whose motion is set their velocities."""
+    for index in range(len(obstacles)):
+        obstacle, pose = obstacles[index], poses[index]
+        if not obstacle.mass:
+            now, then = (
+                amplitudes.over_step[obstacle.amplitude],
+                amplitudes.over_step_before[obstacle.amplitude],
+            )
+            pose.velocity_x, pose.before_x = now * obstacle.velocity_x, then * obstacle.velocity_x
+            pose.velocity_y, pose.before_y = now * obstacle.velocity_y, then * obstacle.velocity_y
+            pose.spin, pose.spin_before = now * obstacle.spin, then * obstacle.spin
+
+
+@inlined
+def move_over_step(
+    obstacle: Rigid, pose: Pose, totals: ObstacleTotals, amplitudes: Amplitudes, step: float
+) -> float:
+    """Returns a bound on how far its surface has moved."""
+    travel = step * amplitudes.over_step[obstacle.amplitude]
+    totals.travel, totals.travel_remainder = compensated(totals.travel, totals.travel_remainder, travel)
+    if obstacle.mass:
+        pose.shift_x, pose.remainder_x = compensated(pose.shift_x, pose.remainder_x, step * pose.velocity_x)
+        pose.shift_y, pose.remainder_y = compensated(pose.shift_y, pose.remainder_y, step * pose.velocity_y)
+        pose.angle, pose.remainder_angle = compensated(pose.angle, pose.remainder_angle, step * pose.spin)
+        pose.before_x, pose.before_y, pose.spin_before = pose.velocity_x, pose.velocity_y, pose.spin
+    place(obstacle, pose, totals.travel)
+    turning = abs(pose.spin) * obstacle.arm if obstacle.arm < math.inf else 0.0
+    return step * (abs(pose.velocity_x) + abs(pose.velocity_y) + turning)

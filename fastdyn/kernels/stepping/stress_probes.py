@@ -1,0 +1,68 @@
+"""The stress at a probe's node: the mean over the elements round it, in the material where that is the highest."""
+
+import math
+
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.records import Record, Table
+from fastdyn.jit.structs import Floats2, Ints1, Struct
+from fastdyn.jit.tasks import call
+from fastdyn.kernels.elements.blocks import AT_CORNER, Elements
+from fastdyn.kernels.storage.step import CORNERS, FIELDS
+
+
+class StressColumns(Record):
+    sxx: float
+    syy: float
+    szz: float
+    sxy: float
+    von_mises: float
+
+
+class Share(Record):
+    """One element's part in the mean on one side of a node."""
+
+    side: int
+    cell: int
+    slot: int  # or -1 if another rank has it
+    corner: int
+    weight: float
+
+
+class StressProbes(Struct):
+    elements: Elements
+    shares: Table[Share]
+    blocks: Ints1  # that hold those elements
+    probe_of: Ints1  # each side
+    means: Floats2
+    columns: Table[StressColumns]
+    task: int = 0
+    sharing_task: int = 0
+
+
+@inlined
+def _von_mises(xx: float, yy: float, zz: float, xy: float) -> float:
+    return math.sqrt(0.5 * ((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) + 3.0 * xy * xy)
+
+
+def measure_stresses(probes: StressProbes, _: int) -> None:
+    elements, means = probes.elements, probes.means
+    elements.step.wanted = FIELDS | CORNERS
+    for block in probes.blocks:
+        call(elements.blocks[block].kernel, elements, block)
+    for entry in range(means.size):
+        means.flat[entry] = 0.0
+    for share in probes.shares:
+        for component in range(4 if share.slot >= 0 else 0):
+            means[share.side, component] += (
+                share.weight * elements.fields[AT_CORNER + 4 * share.corner + component, share.slot]
+            )
+    if probes.sharing_task:
+        call(probes.sharing_task, probes, 0)
+    for probe in range(len(probes.columns)):
+        probes.columns[probe].von_mises = -1.0
+    for side in range(len(means)):
+        columns, mean = probes.columns[probes.probe_of[side]], means[side]
+        own = _von_mises(mean[0], mean[1], mean[2], mean[3])
+        if not own <= columns.von_mises:
+            columns.sxx, columns.syy, columns.szz, columns.sxy = mean[0], mean[1], mean[2], mean[3]
+            columns.von_mises = own
