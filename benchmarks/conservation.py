@@ -1,6 +1,6 @@
 """The long runs behind docs/long-runs.md. They take some minutes.
 
-python benchmarks/conservation.py [drum] [creep] [convergence] [memory]
+python benchmarks/conservation.py [rules] [rates] [drum] [creep] [convergence] [memory]
 """
 
 import contextlib
@@ -21,14 +21,50 @@ from fastdyn.results.history_file import read_history
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
+import energy_cases  # noqa: E402
 import reference_cases as cases  # noqa: E402
 
 DRUM = ROOT / "fastdyn/examples/drum.toml"
 
 
+def _figures(case):
+    try:
+        result = fastdyn.run(case)
+    except fastdyn.RunError as error:
+        return str(error)
+    history, summary = result.history, result.summary
+    first, spin = history["total_energy"][0], history["angular_momentum"]
+    drift = history["total_energy"] / first - 1
+    whole_steps = energy_cases.tenths(history["kinetic_energy"] + history["strain_energy"]) / first
+    return (
+        f"{summary['impacts']:,} impacts, worst row {abs(drift).max():.2e}, worst tenth "
+        f"{abs(energy_cases.tenths(drift)).max():.1e}, scaled {summary['scaled_energy'] / first:.2f} at up to "
+        f"{summary.get('fastest_scaling', 0):.1e} a step, spin {abs(spin / spin[0] - 1).max():.1e}, "
+        f"kinetic plus strain {whole_steps[1:].min():.4f} to {whole_steps[1:].max():.4f}"
+    )
+
+
+def rules():
+    ring = fastdyn.load_case(DRUM).replace(output={"frames": 0, "history_rows": 20_000})
+    for step in ("auto", "energy", "cfl"):
+        print(
+            f"four discs, {step}:",
+            _figures(energy_cases.four_discs(5000.0, rows=20_000, step=step)),
+            flush=True,
+        )
+        print(f"ring, {step}:", _figures(ring.replace(time=ring.time.replace(step=step))), flush=True)
+
+
+def rates():
+    for haste, courant in ((1, 0.45), (1, 0.7), (1, 0.9), (2, 0.9), (4, 0.9), (1, 0.95), (1, 0.98), (1, 1.0)):
+        case = energy_cases.four_discs(1000.0 / haste, haste, courant=courant)
+        print(f"four discs, {haste} times as fast, Courant number {courant}:", _figures(case), flush=True)
+
+
 def drum():
     case = fastdyn.load_case(DRUM).replace(output={"frames": 0, "history_rows": 20_000})
     rules = {
+        "auto": {"step": "auto"},
         "energy": {},
         "energy, trapezoid": {"energy": "trapezoid"},
         "fixed": {"step": "fixed"},
@@ -103,6 +139,6 @@ def memory():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fastdyn.FastdynWarning)
-    studies = {study.__name__: study for study in (memory, drum, creep, convergence)}
+    studies = {study.__name__: study for study in (memory, rules, rates, drum, creep, convergence)}
     for chosen in sys.argv[1:] or studies:
         studies[chosen]()

@@ -1,10 +1,10 @@
-"""The price of the energy step, and the run of a million impacts."""
+"""The price of the step rules, and the run of a million impacts."""
 
 from pathlib import Path
 
 import fastdyn
 
-from . import cases
+from . import cases, granular
 
 EXAMPLES = Path(fastdyn.__file__).parent / "examples"
 
@@ -17,7 +17,8 @@ def example(name, **time):
 CASES = {
     "drum": lambda step: example("drum", step=step, end=100.0),
     "ring": lambda step: example("ring", step=step, end=0.9),
-    "block": lambda step: cases.landing(cases.square(300), "neo_hookean", steps=300, step=step),
+    "block": lambda step: cases.landing(cases.square(500), "neo_hookean", steps=300, step=step),
+    "discs": lambda step: (box := granular.box(1000, 600)).replace(time=box.time.replace(step=step)),
 }
 
 
@@ -28,7 +29,10 @@ class Price:
     def track_energy_over_cfl(self, name):
         return cases.ratio(CASES[name]("energy"), CASES[name]("cfl"))
 
-    track_energy_over_cfl.unit = "ratio"
+    def track_auto_over_cfl(self, name):
+        return cases.ratio(CASES[name]("auto"), CASES[name]("cfl"))
+
+    track_auto_over_cfl.unit = track_energy_over_cfl.unit = "ratio"
 
 
 class MillionImpacts:

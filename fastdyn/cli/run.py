@@ -123,6 +123,8 @@ def _print_summary(result: "Result", out: Path) -> None:
             ("contact work", f"{history['contact_work'][-1]: .6g}"),
             ("dissipation", f"{history['dissipation'][-1]: .6g}"),
             ("kinetic + strain, end", f"{stored[-1]: .6g}"),
+            ("total energy, end", f"{summary['total_energy']: .6g}"),
+            ("added by scaling", f"{summary['scaled_energy']: .3g}"),
             ("half-step residual", f"{residual: .3g}{share}"),
             *closures,
         ],

@@ -6,7 +6,7 @@ Where a default has changed, the first release's is the one left out.
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +16,13 @@ from fastdyn.model.case import Case
 from fastdyn.model.contact import Contact
 from fastdyn.model.materials import Material
 from fastdyn.model.part import Part
+from fastdyn.model.schedule import Time
 
-Some = TypeVar("Some", bound=Part)
-
+# The latest to change comes first
 _FIRST_DEFAULTS: dict[type[Part], dict[str, Any]] = {
-    Contact: {"self_contact": False},
+    Time: {"step": "cfl"},
     Body: {"integration": "full"},
+    Contact: {"self_contact": False},
 }
 
 
@@ -103,14 +104,22 @@ def fingerprint(case: Case) -> dict[str, str]:
     return {name: _digest(value) for name, value in parts.items()}
 
 
-def _as_first_meant(part: Some) -> Some:
-    unset = {key: value for key, value in _first_defaults(part).items() if key not in part.model_fields_set}
-    return part.model_copy(update=unset)
+def _as_first_meant(value: Any, kind: type[Part]) -> Any:
+    if isinstance(value, list):
+        return [_as_first_meant(each, kind) for each in value]
+    if not isinstance(value, kind):
+        return value
+    unset = {key: first for key, first in _FIRST_DEFAULTS[kind].items() if key not in value.model_fields_set}
+    return value.model_copy(update=unset)
 
 
 def under_each_release(case: Case) -> Iterator[Case]:
-    """The case with today's defaults, and then with earlier ones."""
+    """The case with today's defaults, and then with ever earlier ones."""
     yield case
-    case = case.model_copy(update={"bodies": [_as_first_meant(body) for body in case.bodies]})
-    yield case
-    yield case.model_copy(update={"contact": _as_first_meant(case.contact)})
+    for kind in _FIRST_DEFAULTS:
+        case = case.model_copy(
+            update={
+                key: _as_first_meant(getattr(case, key), kind) for key in case.model_fields_set | {"contact"}
+            }
+        )
+        yield case

@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator
 from fastdyn.model.part import Part
 from fastdyn.model.values import AnyCase, Count, Number, Positive, PositiveCount, fold_choice, to_number
 
-_STEP_RULES = ("cfl", "energy", "fixed")
+_STEP_RULES = ("auto", "cfl", "energy", "fixed")
 
 # With their numbers of components in a file
 NODAL_FIELDS = {
@@ -56,11 +56,11 @@ def _to_step(value: Any) -> str | float:
 
 
 class Time(Part):
-    """`step` is a number, "cfl" (follows the stability limit), "energy" (also closes the energy balance) or
-    "fixed" (set from the initial limit)."""
+    """`step` is a number, "cfl" (follows the stability limit), "auto" (also keeps the energy from drifting),
+    "energy" (closes the energy balance at every step) or "fixed" (set from the initial limit)."""
 
     end: Positive
-    step: Annotated[Literal["cfl", "energy", "fixed"] | float, PlainValidator(_to_step)] = "cfl"
+    step: Annotated[Literal["auto", "cfl", "energy", "fixed"] | float, PlainValidator(_to_step)] = "auto"
     courant: Annotated[Number, Field(gt=0, le=1)] = 0.9
     minimum_step: Annotated[Number, Field(gt=1e-100, lt=1e100)] | None = None
     energy: Annotated[Literal["corrected", "trapezoid"], AnyCase] = "corrected"

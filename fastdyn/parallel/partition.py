@@ -72,7 +72,7 @@ def keep_part(solid: Solid, rank: int, ranks: int) -> tuple[Part, Indices, range
     Also returns the new slot of each node's old one, or -1, and the old slots of the cells that are kept.
     """
     whole, surface, old_size = solid.patches, solid.surface, solid.nodes.mass.size
-    spans, pieces = whole.spans, len(solid.pieces.rigid_motion)
+    spans, pieces = whole.spans, len(solid.pieces.scalings)
     first_master = np.append(spans.first_master[: whole.count], len(whole.masters))
     first_block = np.append(spans.first_block[: whole.count], len(solid.elements.blocks))
     work = offsets(np.add.reduceat(solid.elements.blocks.groups, first_block[:-1]))

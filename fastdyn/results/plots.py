@@ -22,7 +22,14 @@ PLAIN_TEXT: dict[Any, bool] = {
 }
 _MOST_CURVES = 10  # as many as there are colours to tell them apart
 _MOST_STROKES = 8
-_ENERGIES = ("kinetic_energy", "strain_energy", "external_work", "contact_work", "dissipation")
+_ENERGIES = (
+    "kinetic_energy",
+    "strain_energy",
+    "external_work",
+    "contact_work",
+    "dissipation",
+    "total_energy",
+)
 
 
 class _Panel(NamedTuple):
@@ -69,7 +76,8 @@ def _figures(history: dict[str, Floats]) -> Iterator[tuple[str, str, list[_Panel
         return {name: values for name, values in history.items() if name.endswith(endings)}
 
     residual = _Panel("energy residual", named("energy_residual"))
-    yield "energy.png", "Energy ledger", [_Panel("energy", named(*_ENERGIES)), residual]
+    scaled = _Panel("scaled energy", named("scaled_energy"))
+    yield "energy.png", "Energy ledger", [_Panel("energy", named(*_ENERGIES)), residual, scaled]
     several_bodies = max(len(ending(".momentum_x")), len(ending(".momentum_y"))) > 1
     momenta = [
         _Panel("momentum", named("momentum_x", "momentum_y")),

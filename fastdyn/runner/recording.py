@@ -123,6 +123,7 @@ class Recording:
         for doubt in diagnosis.doubts(simulation.system, worst):
             warn(doubt, stacklevel=4)
         summary = {"status": "", **simulation.statistics(), **self.circumstances, **outcome}
+        summary |= simulation.last_energies()
         summary["warnings"] = list(dict.fromkeys(self.heard))
         if self.folder:
             self.folder.as_leader(lambda folder: folder.write_summary(summary))

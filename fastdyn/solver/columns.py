@@ -3,6 +3,7 @@
 from fastdyn.jit.records import Record
 from fastdyn.kernels.stepping.history import (
     BodyColumns,
+    EnergyColumns,
     LeadingColumns,
     MotionColumns,
     ObstacleColumns,
@@ -42,6 +43,7 @@ def row_parts(case: Case) -> dict[type[Record], list[Owner]]:
         PairColumns: pairs,
         BodyColumns: [(name, ()) for name in bodies_with_columns(case)],
         ProbeColumns: [(probe.name, ()) for probe in case.probes],
+        EnergyColumns: [("", ())],
         ResultantColumns: [
             *((each.name, ()) for each in obstacles),
             *pairs,

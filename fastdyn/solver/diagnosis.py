@@ -8,6 +8,7 @@ import numpy as np
 
 from fastdyn.kernels.stepping import loop
 from fastdyn.kernels.stepping.clock import CONSTANT_STEP, Clock
+from fastdyn.kernels.stepping.closing import RATE_WINDOW, rate_so_far
 from fastdyn.kernels.stepping.system import System
 from fastdyn.model import Case
 from fastdyn.parallel.team import Team
@@ -21,6 +22,7 @@ LINEAR_GRADIENT_LIMIT = 0.15  # a rotation of 6 degrees, which small-strain theo
 RESIDUAL_LIMIT = 0.1  # of the energy scale
 UNCONVERGED_SHARE = 0.01
 CONTACT_ERROR_LIMIT = 0.05
+SCALING_RATE_LIMIT = 1e-4  # docs/long-runs.md has the measurements
 PLASTIC_ERROR_LIMIT = 0.01  # of the energy scale
 _UNCRUSH = "Mesh that place with cells that start long along the squeeze, round off the tool, or end sooner."
 
@@ -72,6 +74,11 @@ def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: 
             f"{when} the boundary nodes are inside more than {TOUCHES_PER_NODE} obstacles each. "
             "Remove obstacles that coincide."
         )
+    if status == loop.UNSTABLE:
+        return (
+            f"the step is unstable {when}: in {RATE_WINDOW:,} steps, its error came to more than half of all "
+            "the energy. Lower time.courant. A changed case starts again with --overwrite."
+        )
     find = worst_cell if status == loop.INVERTED else partial(thinnest_cell, assembly)
     measure, cell = _worst(find, assembly, layout, team)
     functions = [name for name, material in case.materials.items() if material.function_digest()]
@@ -83,7 +90,7 @@ def failure(status: int, case: Case, assembly: Assembly, layout: Layout, clock: 
         )
     what = "turned inside out" if status == loop.INVERTED else "was crushed to nothing"
     if clock.rule == CONSTANT_STEP and clock.most_stiffening > 1.0:
-        remedy = 'The stability limit falls as a body deforms: use step = "cfl", or a smaller step.'
+        remedy = 'The stability limit falls as a body deforms: use step = "auto", or a smaller step.'
     else:
         remedy = (
             "The speed or the load may be too high for the material: check the units, or lower time.courant."
@@ -109,6 +116,10 @@ def energy_not_finite(time: float) -> str:
     return f"the energy overflowed at time {time:.9g}. Check the size and the units of velocities and loads."
 
 
+def fastest_scaling(system: System) -> float:
+    return max(system.rate.fastest, rate_so_far(system.rate, system.ledger, system.clock.steps))
+
+
 def doubts(system: System, worst_residual: float) -> Iterator[str]:
     ledger, pairs = system.ledger, system.pairs
     if pairs.unconverged > UNCONVERGED_SHARE * pairs.solves and pairs.worst_error > CONTACT_ERROR_LIMIT:
@@ -127,10 +138,15 @@ def doubts(system: System, worst_residual: float) -> Iterator[str]:
             "a linear_elastic material rotates or strains too far for small-strain theory: its displacement "
             f'gradient reached {gradient:.2g}. Use "saint_venant_kirchhoff" or "neo_hookean".'
         )
+    if (rate := fastest_scaling(system)) > SCALING_RATE_LIMIT:
+        yield (
+            f"velocity scaling moved up to {rate:.2g} of the energy in each step, which is so fast that it may be "
+            "hiding an error. Lower time.courant, or refine the mesh, until scaled_energy grows more slowly."
+        )
     if abs(ledger.plastic_error) > PLASTIC_ERROR_LIMIT * ledger.energy_scale > 0.0:
         yield (
             f"integrating the plastic flow left {abs(ledger.plastic_error) / ledger.energy_scale:.1%} of the energy "
-            "in the residual. The energy step does not turn that into motion. Lower time.courant to cut it."
+            "in the residual. No step rule turns that into motion. Lower time.courant to cut it."
         )
     elif worst_residual > RESIDUAL_LIMIT * ledger.energy_scale > 0.0:
         yield (

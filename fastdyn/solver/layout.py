@@ -16,8 +16,8 @@ from fastdyn.kernels.elements.interface import cell_state_size
 from fastdyn.kernels.elements.numbering import connect, curve_keys, visit_patches
 from fastdyn.kernels.elements.tasks import element_with, force_task, preparation_task
 from fastdyn.kernels.materials.interface import Section
-from fastdyn.kernels.stepping.passes import assemble_border, move_border, step_patch
-from fastdyn.kernels.stepping.scaling import Pieces, RigidMotion
+from fastdyn.kernels.stepping.passes import assemble_border, move_border, scale_velocity, step_patch
+from fastdyn.kernels.stepping.scaling import Pieces, Scaling
 from fastdyn.kernels.stepping.solid import Solid
 from fastdyn.kernels.storage.nodes import Nodes, Surface
 from fastdyn.kernels.storage.spans import Patches, Span
@@ -219,6 +219,7 @@ def _elements(
 
 def _solid(elements: Elements, patches: Patches, piece_count: int, is_round: bool) -> Solid:
     nodes, first_surface = elements.nodes, patches.spans[patches.first_surface_span].start
+    outer = patches.spans[patches.first_surface_span :]
     on_surface = (nodes.mass.size - first_surface, 2)
     return Solid(
         nodes=nodes,
@@ -227,19 +228,22 @@ def _solid(elements: Elements, patches: Patches, piece_count: int, is_round: boo
             first=first_surface,
             velocity=aligned_zeros(on_surface),
             dead_load=aligned_zeros(on_surface),
+            piece=np.repeat(outer.piece, outer.stop - outer.start).astype(np.uint32),
+            work=np.zeros(piece_count),
         ),
         patches=patches,
         elements=elements,
         pieces=Pieces(
             only_axial=is_round,
             free_motion=FreeMotion.table(piece_count),
-            rigid_motion=RigidMotion.table(piece_count),
+            scalings=Scaling.table(piece_count),
         ),
         step=elements.step,
         sums=elements.sums,
         crew=Crew(),
         patch_task=address_of(step_patch, Solid),
         border_task=address_of(move_border, Solid),
+        scaling_task=address_of(scale_velocity, Solid),
         assembly_task=address_of(assemble_border, Solid),
     )
 

@@ -9,10 +9,15 @@ import numpy as np
 from fastdyn.errors import InputError
 from fastdyn.jit.records import Record, Table
 from fastdyn.kernels.contact.constraints import FREE
-from fastdyn.kernels.stepping.clock import CLOSES_ENERGY, CONSTANT_STEP, FOLLOWS_LIMIT, Clock
+from fastdyn.kernels.stepping.auto_step import Steering
+from fastdyn.kernels.stepping.balances import Balance, Balances
+from fastdyn.kernels.stepping.clock import CLOSES_ENERGY, CONSTANT_STEP, FOLLOWS_LIMIT, STEERS, Clock
+from fastdyn.kernels.stepping.closing import Pinned, ScalingRate
+from fastdyn.kernels.stepping.energy_step import NEAR_ENOUGH
 from fastdyn.kernels.stepping.evaluation import compute_forces
 from fastdyn.kernels.stepping.history import (
     BodyColumns,
+    EnergyColumns,
     History,
     LeadingColumns,
     MotionColumns,
@@ -52,7 +57,7 @@ from fastdyn.solver.stability import highest_frequency_squared
 MOST_STEPS = 1e15  # beyond this, a step no longer changes the time in float64
 BUFFERED_VALUES = 100_000
 STEP_FLOOR = 0.95  # a narrow band keeps the energy step nearly as long as the "cfl" step
-_RULES: dict[str | float, int] = {"cfl": FOLLOWS_LIMIT, "energy": CLOSES_ENERGY}
+_RULES: dict[str | float, int] = {"auto": STEERS, "cfl": FOLLOWS_LIMIT, "energy": CLOSES_ENERGY}
 
 
 @dataclass(frozen=True)
@@ -120,7 +125,20 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
         ),
         history=_history(case, assembly, layout, row, parts),
         clock=_clock(case, assembly, stable_step, stiffening),
-        control=StepControl(floor=STEP_FLOOR) if case.time.velocity_scaling else StepControl(may_scale=0),
+        control=StepControl(floor=STEP_FLOOR, near_enough=NEAR_ENOUGH)
+        if case.time.velocity_scaling
+        else StepControl(may_scale=0),
+        balances=Balances(
+            has_losses=case.time.step in ("auto", "energy")
+            and any(each.law.dissipates or each.damping.mass for each in assembly.sections),
+            rows=Balance.table(len(assembly.body_of_piece)),
+            totals=Totals.table(len(assembly.body_of_piece)),
+        ),
+        steering=Steering(),
+        pinned=Pinned(
+            nodes=np.zeros(layout.surface_size, np.int64), is_listed=np.zeros(layout.surface_size, np.int64)
+        ),
+        rate=ScalingRate(),
     )
     follow_thinning(case, layout, loads)
     return Prepared(system, oversight, stable_step, float(assembly.mass.sum() - true_mass))
@@ -135,7 +153,7 @@ def _clock(case: Case, assembly: Assembly, stable_step: float, stiffening: float
     elif (step := time.step) > limit * (1 + 1e-9):
         cell = assembly.name_element(int(assembly.frequency_bound.argmax()))
         raise InputError(
-            f'time.step: {step:g} is above the stability limit of {limit:.6g}. Use a smaller step or "cfl". '
+            f'time.step: {step:g} is above the stability limit of {limit:.6g}. Use a smaller step or "auto". '
             f"The cell that limits it most is {cell}."
         )
     if not time.end / step < MOST_STEPS:
@@ -144,6 +162,8 @@ def _clock(case: Case, assembly: Assembly, stable_step: float, stiffening: float
             f"{MOST_STEPS:g}. Check the units of the mesh, young and density."
         )
     rule = _RULES.get(time.step, CONSTANT_STEP)
+    if rule == STEERS and all(section.law.small_strain for section in assembly.sections):
+        rule = FOLLOWS_LIMIT  # which is exact for them
     return Clock(rule=rule, nominal_step=step, stiffening=stiffening, most_stiffening=stiffening)
 
 
@@ -168,6 +188,7 @@ def _history(
         pairs=parts[PairColumns],
         bodies=parts[BodyColumns],
         probes=parts[ProbeColumns],
+        energies=parts[EnergyColumns][0],
         resultants=parts[ResultantColumns],
         motions=parts[MotionColumns],
         travels=parts[TravelColumns],

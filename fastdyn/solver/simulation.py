@@ -9,7 +9,8 @@ import numpy as np
 
 from fastdyn.errors import RunError, warn
 from fastdyn.kernels.stepping import loop
-from fastdyn.kernels.stepping.clock import next_due, reached
+from fastdyn.kernels.stepping.clock import CLOSES_ENERGY, STEERS, next_due, reached
+from fastdyn.kernels.stepping.history import EnergyColumns
 from fastdyn.model import Case
 from fastdyn.model.schedule import CONFIGURATIONAL
 from fastdyn.parallel.team import Team
@@ -229,6 +230,8 @@ class Simulation:
                 "force_evaluations": control.trials,
                 "largest_relative_residual": control.worst_residual,
             }
+        if clock.rule in (STEERS, CLOSES_ENERGY):
+            statistics["fastest_scaling"] = diagnosis.fastest_scaling(self.system)
             if any(section.law.flows for section in self.assembly.sections):
                 statistics["plastic_integration_error"] = self.system.ledger.plastic_error
         if (pairs := self.system.pairs).watch_task:
@@ -240,6 +243,10 @@ class Simulation:
                 "largest_contact_error": pairs.worst_error,
             }
         return statistics
+
+    def last_energies(self) -> dict[str, float]:
+        """Those of the last row, even where its history is too old to have their columns."""
+        return {name: float(getattr(self.system.history.energies, name)) for name in EnergyColumns.columns()}
 
     def statistics(self) -> dict[str, Any]:
         limits = self.system.limits

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fastdyn.jit.records import as_floats
 from fastdyn.kernels.contact.obstacles import place
 from fastdyn.kernels.stepping.evaluation import compute_forces
+from fastdyn.kernels.stepping.step_control import TOLERANCE
 from fastdyn.solver.material_state import state_places
 from fastdyn.solver.pairs import hold_contacts
 from fastdyn.solver.simulation import Simulation
@@ -24,11 +25,14 @@ _NUMBERS = {
     "smallest_step largest_step stiffening_to_tell",
     "ledger": "strain_energy dead_work gravity_work first_dead_work driving_work driving_remainder "
     "contact_work contact_remainder supplied supplied_remainder first_balance energy_scale linear_gradient "
-    "dissipation dissipation_remainder plastic_error",
-    "control": "closed_by_step closed_by_scaling left_open trials worst_residual change trend",
+    "dissipation dissipation_remainder plastic_error scaled scaled_remainder",
+    "control": "closed_by_step closed_by_scaling left_open trials worst_residual change trend near_enough",
     "history": "next_time last_time",
     "limits": "impacts deepest pushing_time",
     "tools": "unconverged",
+    "balances": "stage",
+    "steering": "share cfl_step next_measurement recent_excess",
+    "rate": "window_start scaled_then fastest",
     "pairs": "solves iterations most_iterations unconverged worst_error",
 }
 _OWN_NUMBERS = ("stepping_seconds", "last_frame_time", "next_frame_time")
@@ -117,6 +121,7 @@ def capture(simulation: Simulation) -> State:
             "amplitudes": system.amplitudes.over_step_before,
             "amplitudes_reached": system.amplitudes.reached,
             "obstacle_poses": as_floats(limits.poses),
+            "balances": np.column_stack([as_floats(system.balances.rows), layout.solid.surface.work]),
             "resultants": as_floats(limits.resultants),
             "contact_push": limits.node_push[rows] if len(limits.node_push) else np.zeros(0),
         }
@@ -148,8 +153,13 @@ def restore(simulation: Simulation, state: State) -> None:
             state["obstacle_poses"],
             state["resultants"],
         )
+        as_floats(system.balances.rows)[:], solid.surface.work[:] = (
+            state["balances"][:, :-1],
+            state["balances"][:, -1],
+        )
         system.amplitudes.reached[:] = state["amplitudes_reached"]
     else:
+        system.control.near_enough = TOLERANCE  # as those releases searched
         for obstacle, pose, totals in zip(
             limits.obstacles, limits.poses, limits.obstacle_totals, strict=True
         ):

@@ -43,7 +43,7 @@ def test_lame_constants():
 
 def test_values_are_normalised():
     assert Obstacle(**FLOOR | {"normal": np.array([3, 4]), "shape": "Plane"}).normal == (0.6, 0.8)
-    assert Time(end=np.int64(2), step="CFL") == Time(end=2.0)
+    assert Time(end=np.int64(2), step="Auto") == Time(end=2.0)
     case = make_case(analysis="bar", bodies=[ROD | {"area": 3}], supports=[{"group": "left"}], gravity=-10)
     assert (case.bodies[0].thickness, case.supports[0].components, case.gravity) == (3, ("x",), (-10,))
 

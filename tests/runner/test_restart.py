@@ -229,6 +229,8 @@ def test_a_full_disk_leaves_the_last_checkpoint_good(tmp_path, monkeypatch):
 
 
 STORED = Path(__file__).parents[1] / "stored"
+# Contact between bodies has changed since the first, and what a scaled step scales since the second
+CHANGED_SINCE = {"format_1": 0.1, "format_2": 3e-4}
 
 
 def stored_run(name, folder):
@@ -245,18 +247,15 @@ def stored_run(name, folder):
 def test_a_run_stored_in_each_format_goes_on(name, tmp_path):
     case, out = stored_run(name, tmp_path)
     resumed = fastdyn.run(case, out, resume=True)
-    # Where contact has changed since, the reference is how the release that stored the run went on with it
-    continued = STORED / name / "continued_by_its_release.csv"
-    whole = (
-        read_history(continued) if continued.exists() else fastdyn.run(cases.integrated_fully(case)).history
-    )
+    whole = read_history(STORED / name / "continued_by_its_release.csv")
     assert resumed.summary["resumed_at"] >= case.time.end / 2
-    assert abs(resumed.history["energy_residual"]).max() < 1e-12 * resumed.summary["energy_scale"]
+    if case.time.step == "energy":
+        assert abs(resumed.history["energy_residual"]).max() < 1e-12 * resumed.summary["energy_scale"]
     stored = read_history(STORED / name / "results/history.csv")
     assert list(resumed.history) == list(stored) == list(read_history(out / "history.csv"))
     for column, values in ((name, whole[name]) for name in stored):
         np.testing.assert_equal(resumed.history[column][:5], stored[column][:5])
-        tolerance = 0.1 * abs(values).max() + 1e-6 if continued.exists() else 1e-6
+        tolerance = CHANGED_SINCE.get(name, 0.0) * abs(values).max() + 1e-6
         assert resumed.history[column] == pytest.approx(values, abs=tolerance), column
 
 
@@ -285,3 +284,13 @@ def test_a_run_of_the_first_release_stays_without_self_contact(tmp_path):
     assert resumed.summary["max_penetration"] > 0.02 > fastdyn.run(flat).summary["max_penetration"]
     with pytest.raises(fastdyn.InputError, match="contact changed"):
         fastdyn.run(flat.replace(contact={"self_contact": True}), out, resume=True)
+
+
+def test_a_run_from_before_the_auto_step_stays_with_cfl(tmp_path):
+    case = cases.one_body(cases.disc(0.3), cases.material("neo_hookean"), 1.0, body={"spin": 0.1})
+    fastdyn.run(case.replace(time={"end": 1.0, "step": "cfl"}), tmp_path)
+    assert (
+        "fastest_scaling" not in fastdyn.run(case.replace(time={"end": 2.0}), tmp_path, resume=True).summary
+    )
+    with pytest.raises(fastdyn.InputError, match=r"time\.step changed"):
+        fastdyn.run(case.replace(time={"end": 3.0, "step": "auto"}), tmp_path, resume=True)

@@ -87,7 +87,7 @@ def hard_landing(step):
 
 @pytest.mark.filterwarnings("ignore:the energy residual")
 def test_the_cfl_step_follows_a_landing_that_a_fixed_step_does_not_survive():
-    with pytest.raises(fastdyn.RunError, match=r'element \d+ of body .* at time .*step = "cfl"'):
+    with pytest.raises(fastdyn.RunError, match=r'element \d+ of body .* at time .*step = "auto"'):
         fastdyn.run(hard_landing("fixed"))
     for case in (hard_landing("cfl"), cases.integrated_fully(hard_landing("cfl"))):
         result = fastdyn.run(case)

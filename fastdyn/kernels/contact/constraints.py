@@ -21,7 +21,7 @@ from fastdyn.kernels.contact.obstacles import (
 )
 from fastdyn.kernels.contact.polyline import Polylines
 from fastdyn.kernels.storage.amplitudes import Amplitudes
-from fastdyn.kernels.storage.nodes import Surface, mass_of, place_before, place_of, velocity_before, work_of
+from fastdyn.kernels.storage.nodes import Surface, do_work, mass_of, place_before, place_of, velocity_before
 from fastdyn.kernels.storage.resultants import Resultant, add_impulse, begin_kick
 from fastdyn.kernels.storage.step import Step, kick_duration, share_before
 
@@ -217,24 +217,13 @@ def constrain(
         velocity[0], velocity[1], jx, jy = constrained_velocity(
             limits, surface, amplitudes, step, entry, free_x, free_y
         )
-        contact_work += mass * work_of(surface, node, jx, jy)
+        contact_work += do_work(surface, node, mass * jx, mass * jy)
         held_x = 0.0 if limits.held_by[node, 0] == FREE else velocity[0] - free_x - jx
         held_y = 0.0 if limits.held_by[node, 1] == FREE else velocity[1] - free_y - jy
         limits.holding[entry, 0], limits.holding[entry, 1] = held_x, held_y
-        support_work += mass * work_of(surface, node, held_x, held_y)
+        if held_x != 0.0 or held_y != 0.0:
+            support_work += do_work(surface, node, mass * held_x, mass * held_y)
     return contact_work, support_work
-
-
-@inlined
-def hold_again(limits: Constraints, surface: Surface, amplitudes: Amplitudes) -> None:
-    """Undo what scaling did to held nodes."""
-    for entry in range(limits.count):
-        node = limits.nodes[entry]
-        for axis in range(2):
-            if limits.held_by[node, axis] != FREE:
-                held = limits.held_velocity[node, axis] * amplitudes.over_step[limits.held_by[node, axis]]
-                limits.holding[entry, axis] += held - surface.velocity[node, axis]
-                surface.velocity[node, axis] = held
 
 
 @inlined
@@ -270,17 +259,12 @@ def _is_driven_in(touch: Touch, velocity: Floats1) -> bool:
 
 
 @inlined
-def _book_reaction(limits: Constraints, surface: Surface, step: Step, entry: int) -> None:
-    node = limits.nodes[entry]
-    (x, y), mass, supports = (
-        place_before(surface, node, step.length),
-        mass_of(surface, node),
-        limits.reported_as[node],
-    )
+def _book_reaction(limits: Constraints, node: int, place: tuple[float, float], jx: float, jy: float) -> None:
+    supports = limits.reported_as[node]
     if supports[0] >= 0:
-        add_impulse(limits.resultants[supports[0]], x, y, mass * limits.holding[entry, 0], 0.0)
+        add_impulse(limits.resultants[supports[0]], place[0], place[1], jx, 0.0)
     if supports[1] >= 0:
-        add_impulse(limits.resultants[supports[1]], x, y, 0.0, mass * limits.holding[entry, 1])
+        add_impulse(limits.resultants[supports[1]], place[0], place[1], 0.0, jy)
 
 
 @inlined
@@ -296,7 +280,8 @@ def book_touches(limits: Constraints, surface: Surface, step: Step) -> None:
         node = limits.nodes[entry]
         mass = mass_of(surface, node)
         if len(limits.reported_as):
-            _book_reaction(limits, surface, step, entry)
+            place, held = place_before(surface, node, step.length), limits.holding[entry]
+            _book_reaction(limits, node, place, mass * held[0], mass * held[1])
         for index in range(limits.first_touch[entry], limits.first_touch[entry + 1]):
             touch = limits.touches[index]
             jx, jy = c.impulse_of(touch, mass * touch.push, mass * touch.drag)
@@ -305,8 +290,8 @@ def book_touches(limits: Constraints, surface: Surface, step: Step) -> None:
             if sums_pushes:
                 limits.node_push[node] += mass * touch.push
             book_impulse(limits, touch.obstacle, ahead, mass * touch.push, touch.arm_x, touch.arm_y, jx, jy)
-            held = limits.held_by[node, 0] != FREE or limits.held_by[node, 1] != FREE
-            if held and not touch.give and _is_driven_in(touch, surface.velocity[node]):
+            is_held = limits.held_by[node, 0] != FREE or limits.held_by[node, 1] != FREE
+            if is_held and not touch.give and _is_driven_in(touch, surface.velocity[node]):
                 note_conflict(limits.conflicts, node, -1 - touch.obstacle, step.time)
     if limits.pushing_out > 0.0:
         limits.deepest = 0.0  # a press fit's overlap is meant

@@ -13,7 +13,7 @@ from fastdyn.kernels.contact.narrow_phase import find_contacts
 from fastdyn.kernels.contact.outline import measure_segments
 from fastdyn.kernels.contact.rows import impulse_of, is_on_obstacle, partner
 from fastdyn.kernels.contact.storage import EVERY_ISLAND, Contact, Pairs
-from fastdyn.kernels.storage.nodes import place_before, place_of, push, work_of
+from fastdyn.kernels.storage.nodes import do_work, place_before, place_of, push
 from fastdyn.kernels.storage.resultants import add_impulse
 from fastdyn.kernels.storage.step import share_before
 
@@ -63,7 +63,7 @@ def add_up_work(pairs: Pairs, _: int) -> None:
     for row in contacts.rows[: contacts.count]:
         jx, jy = impulse_of(row, row.push, row.drag)
         for term in contacts.terms[row.first_term : row.term_stop]:
-            work += term.weight * work_of(pairs.surface, term.node, jx, jy)
+            work += do_work(pairs.surface, term.node, term.weight * jx, term.weight * jy)
     pairs.work = work
 
 

@@ -71,7 +71,7 @@ def report(
             extremes.linear_gradient = max(extremes.linear_gradient, largest(running.most_distortion))
     if law.dissipates:
         totals.dissipation += total(running.dissipation)
-        extremes.flow = max(extremes.flow, largest(running.flow))
+        totals.flow += largest(running.flow)
     if lowest <= 0.0 or (law.small_strain and not law.viscosity.state_size):
         return
     factor = viscous = 1.0

@@ -3,7 +3,7 @@
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.records import add_to
 from fastdyn.jit.tasks import call
-from fastdyn.kernels.contact.constraints import constrain, hold_again
+from fastdyn.kernels.contact.constraints import constrain
 from fastdyn.kernels.contact.law import pushing_out_rate
 from fastdyn.kernels.contact.obstacles import drive
 from fastdyn.kernels.contact.storage import EVERY_ISLAND
@@ -11,7 +11,6 @@ from fastdyn.kernels.stepping.free_velocity import free_surface_velocity
 from fastdyn.kernels.stepping.ledger import add_up, strike_balance
 from fastdyn.kernels.stepping.loads import apply_varying_loads, dead_load_work, varying_load_work
 from fastdyn.kernels.stepping.passes import move
-from fastdyn.kernels.stepping.scaling import scale_surface_velocity
 from fastdyn.kernels.stepping.system import System
 from fastdyn.kernels.storage.amplitudes import evaluate
 from fastdyn.kernels.storage.step import ENERGY, kick_duration
@@ -35,8 +34,6 @@ def try_step(system: System) -> None:
 
     # v_free = v_before + (tau1 + tau2)/2 M^-1 (F_ext - F_int(U)). Inner nodes get theirs as they move.
     free_surface_velocity(surface, step)
-    if step.scaling != 0.0 and not step.scales_after_contact:
-        scale_surface_velocity(surface, step, solid.patches, solid.pieces)
     if loads.varying_nodes.size:
         apply_varying_loads(loads, surface, amplitudes.over_kick, kick_duration(step))
 
@@ -56,9 +53,6 @@ def try_step(system: System) -> None:
         call(tools.settle_task, tools, 0)
         ledger.kick_contact_work += tools.contact_work
         ledger.kick_driving_work += tools.driving_work
-    if step.scaling != 0.0 and step.scales_after_contact:
-        scale_surface_velocity(surface, step, solid.patches, solid.pieces)
-        hold_again(limits, surface, amplitudes)
 
     # U += tau2 v, and then F_int(U)
     move(solid)

@@ -6,7 +6,7 @@ from fastdyn.jit.compiling import inlined
 from fastdyn.jit.structs import Struct
 from fastdyn.jit.summation import compensated
 
-CONSTANT_STEP, FOLLOWS_LIMIT, CLOSES_ENERGY = range(3)
+CONSTANT_STEP, FOLLOWS_LIMIT, CLOSES_ENERGY, STEERS = range(4)
 
 # A step that tracked every ripple of the limit would pump energy into the mode that causes the ripple.
 # So it drops at once, with room to spare, and rises only after a calm window.

@@ -1,11 +1,23 @@
-"""What the step controller needs to know of a mesh."""
+"""The rule "energy" for meshes: trials of the step close the residual, and scaling takes what they leave."""
 
-from fastdyn.jit.compiling import inlined
+from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.kernels.contact.storage import Pairs
+from fastdyn.kernels.stepping.balances import Balances, measure_residuals
+from fastdyn.kernels.stepping.closing import Pinned, enter_scaling, prepare_scalings
 from fastdyn.kernels.stepping.ledger import Ledger, energy_scale, residual
-from fastdyn.kernels.stepping.scaling import fit_rigid_motion, measure_free_motion
+from fastdyn.kernels.stepping.scaling import plan_scaling, planned_energy
 from fastdyn.kernels.stepping.solid import Solid
-from fastdyn.kernels.stepping.step_control import SCALING_LIMIT, TOLERANCE, StepControl, accepts
-from fastdyn.kernels.storage.step import RIGID_MOTION, Step, kick_duration
+from fastdyn.kernels.stepping.step_control import (
+    SCALING_LIMIT,
+    TOLERANCE,
+    StepControl,
+    count_step,
+    search_is_over,
+)
+from fastdyn.kernels.storage.step import Step
+
+NEAR_ENOUGH = 1e-6  # of the energy scale: a residual that is not worth another trial
+_MOST_LENT = 0.01  # of the lenders' vibration
 
 
 @inlined
@@ -18,49 +30,72 @@ def _quadrature_error(step: Step, ledger: Ledger) -> float:
 
 
 @inlined
-def _plastic_error(step: Step, ledger: Ledger) -> float:
-    """While metal flows, that miss is the return's error. To close it would be to turn it into motion."""
-    return _quadrature_error(step, ledger) if ledger.extremes.flow > 0.0 else 0.0
-
-
-@inlined
-def _open_residual(step: Step, ledger: Ledger) -> float:
-    if step.before == 0.0:
-        return 0.0
-    return residual(ledger) - (ledger.plastic_error + 0.5 * _plastic_error(step, ledger))
-
-
-@inlined
-def _scaling_slope(solid: Solid, ledger: Ledger) -> float:
-    """The residual's slope with the scaling. Also decides whether that comes before contact or after it."""
-    step, spans, measured = solid.step, solid.patches.spans, solid.sums.free_motion
-    vibration = fit_rigid_motion(solid.pieces, spans, measured)
-    slope = 2.0 * vibration - 0.5 * kick_duration(step) * ledger.totals.power_before
-    if abs(_open_residual(step, ledger)) > max(0.5 * SCALING_LIMIT * slope, TOLERANCE * energy_scale(ledger)):
-        # A quiet body that lands has no vibration but what this very kick gives it
-        step.scales_after_contact = 1
-        for span in range(solid.patches.first_surface_span, len(spans)):
-            measure_free_motion(solid.surface, step, spans[span], measured[span])
-        slope = 2.0 * fit_rigid_motion(solid.pieces, spans, measured)
-    return slope
-
-
-@inlined
-def trial_stands(control: StepControl, solid: Solid, ledger: Ledger) -> bool:
+def trial_stands(
+    control: StepControl, balances: Balances, solid: Solid, pairs: Pairs, pinned: Pinned, ledger: Ledger
+) -> bool:
     """Judge the trial just taken. If it does not stand, plan the next."""
-    step, totals, scaling_slope = solid.step, ledger.totals, 0.0
-    if step.wanted & RIGID_MOTION:
-        scaling_slope = _scaling_slope(solid, ledger)
-        step.wanted -= RIGID_MOTION
-    power_change = totals.power_after - totals.power_before
-    step_slope = -0.25 * totals.force_on_kick + (2.0 * ledger.correction - 0.5) * power_change
-    step_slope += (
-        1.5 * (_quadrature_error(step, ledger) - _plastic_error(step, ledger)) / step.length
-    )  # half of it counts, and it goes as step^3
-    if accepts(control, _open_residual(step, ledger), energy_scale(ledger), step_slope, scaling_slope):
-        if step.before == 0.0:  # the residual counts from this half step
-            ledger.plastic_error -= 0.5 * _plastic_error(step, ledger)
-        ledger.plastic_error += _plastic_error(step, ledger)
+    step, totals, left = solid.step, ledger.totals, measure_residuals(balances, solid, ledger)
+    slope = -0.25 * totals.force_on_kick + (2.0 * ledger.correction - 0.5) * (
+        totals.power_after - totals.power_before
+    )
+    slope += 1.5 * _quadrature_error(step, ledger) / step.length  # half of it counts, and it goes as step^3
+    scalable = 0.0
+    if control.may_scale:
+        prepare_scalings(solid, pairs, pinned, True)
+        for scaling in solid.pieces.scalings:
+            scalable += _MOST_LENT * scaling.vibration
+    allowed = max(TOLERANCE * energy_scale(ledger), min(control.near_enough * energy_scale(ledger), scalable))
+    if search_is_over(control, left, allowed, slope):
         return True
-    step.length, step.scaling = control.step, control.scaling
+    step.length = control.step
     return False
+
+
+@inlined
+def _can_lend(balances: Balances, solid: Solid, piece: int) -> bool:
+    own, scaling = balances.rows[piece], solid.pieces.scalings[piece]
+    is_elastic = own.flow == 0.0 and own.flow_before == 0.0
+    return is_elastic and scaling.vibration > 0.0 and abs(scaling.share) < 0.5 * SCALING_LIMIT
+
+
+@subroutine
+def _plan_repayments(balances: Balances, solid: Solid, round_off: float) -> tuple[bool, float, float]:
+    """Returns whether any piece is to be scaled, the energy that will be added, and what then stays open.
+
+    What one has too little vibration to repay, the others stand in for. It stays its debt, so they get it back.
+    """
+    scalings, added, any_scaled, spare, owed = solid.pieces.scalings, 0.0, False, 0.0, 0.0
+    for piece in range(len(scalings)):
+        own = balances.rows[piece]
+        owed += own.residual
+        if abs(own.residual) * len(scalings) > round_off:
+            added += plan_scaling(scalings[piece], -own.residual, SCALING_LIMIT)
+            any_scaled = True
+        spare += scalings[piece].vibration * _can_lend(balances, solid, piece)
+    if round_off < abs(owed + added) < _MOST_LENT * spare:
+        each, added = -(owed + added) / spare, 0.0
+        for piece in range(len(scalings)):
+            scaling = scalings[piece]
+            planned = planned_energy(scaling)
+            if _can_lend(balances, solid, piece):
+                planned = plan_scaling(scaling, planned + each * scaling.vibration, SCALING_LIMIT)
+            added += planned
+    return any_scaled, added, owed + added
+
+
+@inlined
+def close_exactly(balances: Balances, solid: Solid, pairs: Pairs, pinned: Pinned, ledger: Ledger) -> bool:
+    """Returns whether any piece is to be scaled."""
+    round_off = 0.25 * TOLERANCE * energy_scale(ledger)
+    any_scaled, added, left = _plan_repayments(balances, solid, round_off)
+    if abs(left) > 4.0 * round_off:  # in a body that has just landed, only the nodes in contact vibrate
+        prepare_scalings(solid, pairs, pinned, False)
+        any_scaled, added, left = _plan_repayments(balances, solid, round_off)
+    enter_scaling(ledger, added)
+    return any_scaled
+
+
+@inlined
+def count_energy_step(control: StepControl, ledger: Ledger) -> None:
+    left, scale = residual(ledger) - ledger.plastic_error, energy_scale(ledger)
+    count_step(control, abs(left) <= TOLERANCE * scale, left, scale)

@@ -72,6 +72,11 @@ class TravelColumns(Record):
     uy: float
 
 
+class EnergyColumns(Record):
+    total_energy: float
+    scaled_energy: float
+
+
 class History(Struct):
     rows: Floats2
     filled: int = 0
@@ -90,6 +95,7 @@ class History(Struct):
     pairs: Table[PairColumns]
     bodies: Table[BodyColumns]
     probes: Table[ProbeColumns]
+    energies: EnergyColumns
     resultants: Table[ResultantColumns]
     motions: Table[MotionColumns]  # of the obstacles
     travels: Table[TravelColumns]  # of the named supports

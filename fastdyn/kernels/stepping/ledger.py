@@ -36,7 +36,9 @@ class Ledger(Struct):
     energy_scale: float = 0.0  # the most kinetic plus strain energy so far
     linear_gradient: float = 0.0  # the largest squared displacement gradient in a small-strain material
 
-    plastic_error: float = 0.0  # the part of the residual that the energy step leaves alone
+    plastic_error: float = 0.0  # the part of the residual that no rule closes
+    scaled: float = 0.0  # the energy that scaling has added
+    scaled_remainder: float = 0.0
 
     has_folded: int = 0
 
@@ -44,19 +46,19 @@ class Ledger(Struct):
     next_dead_work: float = 0.0
     kick_driving_work: float = 0.0
     kick_contact_work: float = 0.0
+    total_energy: float = 0.0
     balance: float = 0.0
 
 
 @inlined
 def add_up(ledger: Ledger, sums: Sums, step: Step) -> None:
     """Combine the spans' sums, in order."""
-    lowest, stiffening, gradient, fold, flow, dissipation = 1.0, 1.0, 0.0, 0.0, 0.0, 0.0
+    lowest, stiffening, gradient, fold, dissipation = 1.0, 1.0, 0.0, 0.0, 0.0
     for patch in range(len(sums.extremes)):
         lowest = min(lowest, sums.extremes[patch].smallest_volume_ratio)
         stiffening = max(stiffening, sums.extremes[patch].stiffening)
         gradient = max(gradient, sums.extremes[patch].linear_gradient)
         fold = max(fold, sums.extremes[patch].fold)
-        flow = max(flow, sums.extremes[patch].flow)
         dissipation += sums.totals[patch].dissipation
     extremes, totals = ledger.extremes, ledger.totals
     extremes.smallest_volume_ratio, extremes.stiffening, extremes.linear_gradient = (
@@ -64,7 +66,7 @@ def add_up(ledger: Ledger, sums: Sums, step: Step) -> None:
         stiffening,
         gradient,
     )
-    extremes.fold, extremes.flow = fold, flow
+    extremes.fold = fold
     if step.wanted & ENERGY:
         clear(totals)
         for of_span in sums.totals:
@@ -77,15 +79,20 @@ def add_up(ledger: Ledger, sums: Sums, step: Step) -> None:
 
 
 @inlined
+def discrete_energy(totals: Totals, strain_before: float, correction: float, step: float) -> float:
+    stored = 0.5 * (strain_before + totals.strain_energy)
+    return totals.half_step_kinetic + stored + correction * step * (totals.power_after - totals.power_before)
+
+
+@inlined
 def strike_balance(ledger: Ledger, step: Step) -> None:
     """The discrete energy at the half step under trial, less all the work done on it."""
     totals = ledger.totals
-    stored = 0.5 * (ledger.strain_energy + totals.strain_energy)
-    correction = ledger.correction * step.length * (totals.power_after - totals.power_before)
+    ledger.total_energy = discrete_energy(totals, ledger.strain_energy, ledger.correction, step.length)
     dead_work = 0.5 * (ledger.dead_work + ledger.next_dead_work)
     supplied = ledger.supplied + (ledger.kick_driving_work + ledger.kick_contact_work)
     supplied -= 0.5 * totals.dissipation + totals.drag_loss
-    ledger.balance = totals.half_step_kinetic + stored + correction - dead_work - supplied
+    ledger.balance = ledger.total_energy - dead_work - supplied
     if step.before == 0.0:
         ledger.first_balance = ledger.balance
 

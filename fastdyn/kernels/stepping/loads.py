@@ -3,7 +3,7 @@
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.records import Record, Table
 from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct
-from fastdyn.kernels.storage.nodes import Surface, place_of, push, work_of
+from fastdyn.kernels.storage.nodes import Surface, do_work, place_of, push
 
 
 class Force(Record):
@@ -66,7 +66,7 @@ def apply_varying_loads(loads: Loads, surface: Surface, amplitudes: Floats1, dur
 def varying_load_work(loads: Loads, surface: Surface) -> float:
     work = 0.0
     for node in loads.varying_nodes:
-        work += work_of(surface, node, loads.impulse[node, 0], loads.impulse[node, 1])
+        work += do_work(surface, node, loads.impulse[node, 0], loads.impulse[node, 1])
     return work
 
 

@@ -3,16 +3,26 @@
 from fastdyn.jit.compiling import compiled, inlined, subroutine
 from fastdyn.jit.tasks import call
 from fastdyn.kernels.contact.constraints import book_touches, find_touches, move_obstacles
+from fastdyn.kernels.stepping.auto_step import plan_steered_step, steer
+from fastdyn.kernels.stepping.balances import (
+    add_losses,
+    carry_forward,
+    forget_trial,
+    measure_residuals,
+    sum_by_piece,
+)
 from fastdyn.kernels.stepping.cd_lagrange import try_step
 from fastdyn.kernels.stepping.clock import (
     CLOSES_ENERGY,
     CONSTANT_STEP,
+    STEERS,
     following_step,
     next_due,
     reached,
     tick,
 )
-from fastdyn.kernels.stepping.energy_step import trial_stands
+from fastdyn.kernels.stepping.closing import UNSTABLE_RATE, prepare_scalings, scale, watch_rate
+from fastdyn.kernels.stepping.energy_step import close_exactly, count_energy_step, trial_stands
 from fastdyn.kernels.stepping.history import (
     close_row,
     enter_bodies,
@@ -28,30 +38,64 @@ from fastdyn.kernels.stepping.system import System
 from fastdyn.kernels.storage.amplitudes import move_on
 from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION, WHOLE_STEP
 
-REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES, OUT_OF_ROOM, NEEDS_TASKS, FOLDED, SLOWED = range(9)
+REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES, OUT_OF_ROOM, NEEDS_TASKS, FOLDED, SLOWED, UNSTABLE = (
+    range(10)
+)
 
 # An element this much stiffer than at rest has cut the step a thousandfold: it is being squeezed to nothing
 CRUSHING = 1e6
 
 
 @inlined
-def _plan_step(system: System, row_due: bool) -> None:
+def _plan_step(system: System, row_due: bool) -> bool:
+    """Returns whether the pieces' energies are to be summed after it."""
     nodes, step, clock, control = system.solid.nodes, system.solid.step, system.clock, system.control
     step.length = clock.nominal_step if clock.rule == CONSTANT_STEP else following_step(clock)
     step.time, step.wanted = clock.time, ENERGY | WHOLE_STEP if row_due else 0
+    is_summed = clock.rule == CLOSES_ENERGY
     if clock.rule == CLOSES_ENERGY:
         begin(control, step.before if clock.steps else step.length, step.length)
         step.length, nodes.target = control.step, 1 - nodes.source
-        step.scales_after_contact = 0
         step.wanted |= ENERGY | RIGID_MOTION if control.may_scale else ENERGY
-    elif clock.time + 1.01 * step.length >= system.history.next_time:
+    elif clock.rule == STEERS:
+        is_summed = plan_steered_step(system.steering, step, clock.steps)
+    if clock.time + 1.01 * step.length >= system.history.next_time:
         step.wanted |= ENERGY  # a row needs the strain energy that the step before it computes
+    return is_summed
+
+
+@subroutine
+def _close_balances(system: System) -> bool:
+    """Of the step that stands. Returns whether any piece is to be scaled."""
+    solid, ledger, balances, steering = system.solid, system.ledger, system.balances, system.steering
+    is_exact, is_scaled = system.clock.rule == CLOSES_ENERGY, False
+    if is_exact:
+        is_scaled = system.control.may_scale != 0 and close_exactly(
+            balances, solid, system.pairs, system.pinned, ledger
+        )
+    elif solid.step.wanted & RIGID_MOTION:
+        prepare_scalings(solid, system.pairs, system.pinned, True)
+        if steering.measures:
+            measure_residuals(balances, solid, ledger)
+        scaled_before = ledger.scaled
+        is_scaled = steer(steering, balances, solid, ledger, system.clock.steps, system.control.may_scale)
+        if steering.jumps:  # that is no error: it comes back when the step does
+            system.rate.scaled_then += ledger.scaled - scaled_before
+    watch_rate(system.rate, ledger, system.clock.steps)
+    carry_forward(balances, solid, ledger, is_exact or steering.measures != 0)
+    if is_exact:
+        count_energy_step(system.control, ledger)
+    return is_scaled
 
 
 @subroutine
 def _finish_row(system: System) -> None:
     history, solid = system.history, system.solid
     enter_ledger(history.leading, system.ledger, solid.step)
+    history.energies.total_energy, history.energies.scaled_energy = (
+        system.ledger.total_energy,
+        system.ledger.scaled,
+    )
     enter_forces(history, system.limits.obstacle_totals, system.pairs.totals)
     enter_resultants(history, system.limits.resultants, solid.step)
     enter_motions(history, system.limits.poses, solid.step)
@@ -71,24 +115,34 @@ def _take_step(system: System) -> None:
         history.next_time = next_due(clock.time, step.before, history.interval, history.end)
     if system.loads.thinning_task:
         call(system.loads.thinning_task, system, 0)
-    _plan_step(system, row_due)
+    is_summed, balances = _plan_step(system, row_due), system.balances
 
     while True:
         try_step(system)
-        if clock.rule != CLOSES_ENERGY or trial_stands(system.control, solid, ledger):
+        if balances.has_losses:
+            add_losses(balances, solid)
+        if is_summed:
+            sum_by_piece(balances, solid, system.loads)
+        if clock.rule != CLOSES_ENERGY or trial_stands(
+            system.control, balances, solid, pairs, system.pinned, ledger
+        ):
             break
+        forget_trial(balances, solid)
 
+    is_scaled = is_summed and _close_balances(system)
     book_touches(system.limits, solid.surface, step)
     if pairs.awake:
         call(pairs.book_task, pairs, 0)
     if row_due:
         _finish_row(system)
+    if is_scaled:
+        scale(solid, system.pinned)
     if system.limits.obstacles_move:
         move_obstacles(system.limits, system.amplitudes, step)
     book_step(ledger, step)
     tick(clock, step.length, ledger.extremes.stiffening)
     move_on(system.amplitudes)
-    step.before, step.scaling, solid.nodes.source = step.length, 0.0, solid.nodes.target
+    step.before, solid.nodes.source = step.length, solid.nodes.target
 
 
 @compiled
@@ -115,6 +169,8 @@ def advance(system: System, until: float, most_steps: int) -> int:
             return INVERTED
         if clock.stiffening > CRUSHING:
             return CRUSHED
+        if clock.rule == STEERS and system.rate.fastest > UNSTABLE_RATE:
+            return UNSTABLE
         if clock.stiffening > clock.stiffening_to_tell:
             return SLOWED
         if system.ledger.extremes.fold > 0.0 and not system.ledger.has_folded:

@@ -1,19 +1,16 @@
 """The CD-Lagrange update of a span of nodes."""
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.lanes import WIDTH, join_xy, load, load_pairs, load_xy, split_xy, spread, store_pairs, total
+from fastdyn.jit.lanes import WIDTH, load, load_pairs, load_xy, split_xy, spread, store_pairs, total
 from fastdyn.kernels.stepping.free_velocity import free_velocity, places
-from fastdyn.kernels.stepping.scaling import Pieces, scaled
 from fastdyn.kernels.storage.nodes import Nodes, Surface
 from fastdyn.kernels.storage.spans import Span
 from fastdyn.kernels.storage.step import ENERGY, WHOLE_STEP, Step, kick_duration, share_before
-from fastdyn.kernels.storage.sums import Totals
+from fastdyn.kernels.storage.sums import FreeMotion, Totals
 
 
 @inlined
-def move_nodes(
-    surface: Surface, step: Step, pieces: Pieces, span: Span, sums: Totals, on_surface: bool
-) -> None:
+def move_nodes(surface: Surface, step: Step, span: Span, sums: Totals, on_surface: bool) -> None:
     """Kick, drift and clear the force, measuring on the way while both velocities are at hand."""
     nodes, wanted, length = surface.nodes, step.wanted, step.length
     displacement, velocity, force = nodes.displacement, nodes.velocity, nodes.force
@@ -26,10 +23,6 @@ def move_nodes(
             kicked = load_pairs(surface.velocity, node - surface.first)
         else:
             kicked = free_velocity(nodes, step, node)
-            if step.scaling != 0.0:
-                kicked = join_xy(
-                    *scaled(nodes, step, pieces.rigid_motion[span.piece], node, *split_xy(*kicked))
-                )
         moved = load_pairs(displacement, source + node)
         moved = moved[0] + length * kicked[0], moved[1] + length * kicked[1]
         if nodes.drag.size:
@@ -76,3 +69,25 @@ def power_after(nodes: Nodes, span: Span) -> float:
         vx, vy = load_xy(nodes.velocity, node)
         power += fx * vx + fy * vy
     return total(power)
+
+
+@inlined
+def measure_new_motion(nodes: Nodes, span: Span, sums: FreeMotion) -> None:
+    """Call while the span is still in the cache."""
+    kinetic = px = py = angular = masses = moment_x = moment_y = polar = spread(0.0)
+    now = nodes.target * nodes.mass.size
+    for node in range(span.start, span.stop, WIDTH):
+        (x, y), (ux, uy) = load_xy(nodes.position, node), load_xy(nodes.displacement, now + node)
+        mass, (vx, vy), x, y = load(nodes.mass, node), load_xy(nodes.velocity, now + node), x + ux, y + uy
+        kinetic += mass * (vx * vx + vy * vy)
+        px += mass * vx
+        py += mass * vy
+        angular += mass * (x * vy - y * vx)
+        masses += mass
+        moment_x += mass * x
+        moment_y += mass * y
+        polar += mass * (x * x + y * y)
+    sums.kinetic, sums.angular_momentum = 0.5 * total(kinetic), total(angular)
+    sums.momentum_x, sums.momentum_y = total(px), total(py)
+    sums.mass, sums.polar_moment = total(masses), total(polar)
+    sums.moment_x, sums.moment_y = total(moment_x), total(moment_y)

@@ -3,8 +3,8 @@
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.tasks import call
 from fastdyn.jit.threads import for_each
-from fastdyn.kernels.stepping.motion import move_nodes, power_after
-from fastdyn.kernels.stepping.scaling import measure_free_motion
+from fastdyn.kernels.stepping.motion import measure_new_motion, move_nodes, power_after
+from fastdyn.kernels.stepping.scaling import scale_span
 from fastdyn.kernels.stepping.solid import Solid
 from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION
 
@@ -12,9 +12,14 @@ from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION
 @inlined
 def _move_span(solid: Solid, index: int, on_surface: bool) -> None:
     span, sums = solid.patches.spans[index], solid.sums
+    move_nodes(solid.surface, solid.step, span, sums.totals[index], on_surface)
     if solid.step.wanted & RIGID_MOTION:
-        measure_free_motion(solid.surface, solid.step, span, sums.free_motion[index])
-    move_nodes(solid.surface, solid.step, solid.pieces, span, sums.totals[index], on_surface)
+        measure_new_motion(solid.nodes, span, sums.free_motion[index])
+
+
+def scale_velocity(solid: Solid, index: int) -> None:
+    span = solid.patches.spans[index]
+    scale_span(solid.nodes, span, solid.pieces.scalings[span.piece])
 
 
 def move_border(solid: Solid, index: int) -> None:
@@ -38,7 +43,7 @@ def step_patch(solid: Solid, index: int) -> None:
         force[ghost, 0] = force[ghost, 1] = 0.0
     extremes, totals = solid.sums.extremes[index], solid.sums.totals[index]
     extremes.smallest_volume_ratio = extremes.stiffening = 1.0
-    extremes.fold = extremes.flow = extremes.linear_gradient = totals.strain_energy = totals.dissipation = 0.0
+    extremes.fold = totals.flow = extremes.linear_gradient = totals.strain_energy = totals.dissipation = 0.0
     for block in range(patch.first_block, patch.block_stop):
         call(elements.blocks[block].kernel, elements, block)
     if solid.step.wanted & ENERGY:

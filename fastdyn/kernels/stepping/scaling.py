@@ -1,92 +1,82 @@
-"""The energy step's fallback: scale what is not rigid in each piece's velocity."""
+"""Scaling what is not rigid in a piece's velocity, at the end of a step. It changes neither of its momenta."""
 
-from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.lanes import WIDTH, Lanes, load, load_xy, split_xy, spread, store_xy, total
-from fastdyn.jit.records import Record, Table, add_to, clear
+import math
+
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.lanes import WIDTH, load_xy, store_xy
+from fastdyn.jit.records import Record, Table
 from fastdyn.jit.structs import Struct
-from fastdyn.kernels.stepping.free_velocity import free_velocity, places
-from fastdyn.kernels.storage.nodes import Nodes, Surface
-from fastdyn.kernels.storage.spans import Patches, Span
-from fastdyn.kernels.storage.step import Step
+from fastdyn.kernels.storage.nodes import Nodes
+from fastdyn.kernels.storage.spans import Span
 from fastdyn.kernels.storage.sums import FreeMotion
 
 
-class RigidMotion(Record):
-    """The velocity field (drift_x - spin y, drift_y + spin x)."""
-
+class Scaling(Record):
+    # The rigid velocity field (drift_x - spin y, drift_y + spin x) that has the piece's momenta
     drift_x: float
     drift_y: float
     spin: float
+
+    vibration: float  # the kinetic energy of the rest
+    share: float  # of that velocity, to be added
+
+    mass: float  # of the whole piece
 
 
 class Pieces(Struct):
     only_axial: int  # rings move rigidly only along their axis
     free_motion: Table[FreeMotion]
-    rigid_motion: Table[RigidMotion]
-
-
-@subroutine
-def measure_free_motion(surface: Surface, step: Step, span: Span, sums: FreeMotion) -> None:
-    nodes = surface.nodes
-    kinetic = px = py = angular = masses = moment_x = moment_y = polar = spread(0.0)
-    for node in range(span.start, span.stop, WIDTH):
-        mass = load(nodes.mass, node)
-        x, y = places(nodes, node)
-        if step.scales_after_contact:
-            vx, vy = load_xy(surface.velocity, node - surface.first)
-        else:
-            vx, vy = split_xy(*free_velocity(nodes, step, node))
-        kinetic += mass * (vx * vx + vy * vy)
-        px += mass * vx
-        py += mass * vy
-        angular += mass * (x * vy - y * vx)
-        masses += mass
-        moment_x += mass * x
-        moment_y += mass * y
-        polar += mass * (x * x + y * y)
-    sums.kinetic, sums.angular_momentum = 0.5 * total(kinetic), total(angular)
-    sums.momentum_x, sums.momentum_y = total(px), total(py)
-    sums.mass, sums.polar_moment = total(masses), total(polar)
-    sums.moment_x, sums.moment_y = total(moment_x), total(moment_y)
-
-
-@subroutine
-def fit_rigid_motion(pieces: Pieces, spans: Table[Span], measured: Table[FreeMotion]) -> float:
-    """Give each piece the rigid motion with its free velocity's momenta. Returns the energy left over."""
-    for own in pieces.free_motion:
-        clear(own)
-    for span in range(len(spans)):
-        add_to(pieces.free_motion[spans[span].piece], measured[span])
-    vibration = 0.0
-    for piece in range(len(pieces.free_motion)):
-        own, rigid = pieces.free_motion[piece], pieces.rigid_motion[piece]
-        mass = own.mass
-        x, y = own.moment_x / mass, own.moment_y / mass
-        vx, vy = own.momentum_x / mass, own.momentum_y / mass
-        inertia = own.polar_moment - mass * (x * x + y * y)
-        spin = (own.angular_momentum - mass * (x * vy - y * vx)) / inertia if inertia > 0.0 else 0.0
-        if pieces.only_axial:
-            vx = spin = 0.0
-        rigid.drift_x, rigid.drift_y, rigid.spin = vx + spin * y, vy - spin * x, spin
-        vibration += own.kinetic - 0.5 * (mass * (vx * vx + vy * vy) + inertia * spin * spin)
-    return vibration
+    scalings: Table[Scaling]
 
 
 @inlined
-def scaled(
-    nodes: Nodes, step: Step, rigid: RigidMotion, node: int, vx: Lanes, vy: Lanes
-) -> tuple[Lanes, Lanes]:
-    x, y = places(nodes, node)
-    return (
-        vx + step.scaling * (vx - (rigid.drift_x - rigid.spin * y)),
-        vy + step.scaling * (vy - (rigid.drift_y + rigid.spin * x)),
+def fit_rigid_motion(own: FreeMotion, only_axial: int, scaling: Scaling) -> None:
+    mass = own.mass
+    scaling.share = scaling.vibration = 0.0
+    if mass < 1e-9 * scaling.mass:  # all its nodes are pinned
+        own.mass = scaling.mass
+        return
+    x, y = own.moment_x / mass, own.moment_y / mass
+    vx, vy = own.momentum_x / mass, own.momentum_y / mass
+    inertia = own.polar_moment - mass * (x * x + y * y)
+    spin = (
+        (own.angular_momentum - mass * (x * vy - y * vx)) / inertia
+        if inertia > 1e-14 * own.polar_moment
+        else 0.0
     )
+    if only_axial:
+        vx = spin = 0.0
+    scaling.drift_x, scaling.drift_y, scaling.spin = vx + spin * y, vy - spin * x, spin
+    scaling.vibration = own.kinetic - 0.5 * (mass * (vx * vx + vy * vy) + inertia * spin * spin)
+    if scaling.vibration < 1e-13 * own.kinetic:  # round-off
+        scaling.vibration = 0.0
 
 
-@subroutine
-def scale_surface_velocity(surface: Surface, step: Step, patches: Patches, pieces: Pieces) -> None:
-    for span in patches.spans[patches.first_surface_span :]:
-        for node in range(span.start, span.stop, WIDTH):
-            vx, vy = load_xy(surface.velocity, node - surface.first)
-            vx, vy = scaled(surface.nodes, step, pieces.rigid_motion[span.piece], node, vx, vy)
-            store_xy(surface.velocity, node - surface.first, vx, vy)
+@inlined
+def _not_rigid(scaling: Scaling, x: float, y: float, vx: float, vy: float) -> tuple[float, float]:
+    return vx - (scaling.drift_x - scaling.spin * y), vy - (scaling.drift_y + scaling.spin * x)
+
+
+@inlined
+def planned_energy(scaling: Scaling) -> float:
+    return scaling.vibration * scaling.share * (2.0 + scaling.share)
+
+
+@inlined
+def plan_scaling(scaling: Scaling, energy: float, limit: float) -> float:
+    """To add this energy, or as much of it as the limit on the share allows. Returns what it will add."""
+    if scaling.vibration <= 0.0:
+        return 0.0
+    growth = max(energy / scaling.vibration, -1.0)
+    scaling.share = min(max(growth / (1.0 + math.sqrt(1.0 + growth)), -limit), limit)
+    return planned_energy(scaling)
+
+
+@inlined
+def scale_span(nodes: Nodes, span: Span, scaling: Scaling) -> None:
+    now = nodes.target * nodes.mass.size
+    for node in range(span.start, span.stop if scaling.share else span.start, WIDTH):
+        (x, y), (ux, uy) = load_xy(nodes.position, node), load_xy(nodes.displacement, now + node)
+        vx, vy = load_xy(nodes.velocity, now + node)
+        own_x, own_y = _not_rigid(scaling, x + ux, y + uy, vx, vy)
+        store_xy(nodes.velocity, now + node, vx + scaling.share * own_x, vy + scaling.share * own_y)

@@ -24,4 +24,5 @@ class Solid(Struct):
     patch_task: int
     border_task: int
     assembly_task: int
+    scaling_task: int
     exchange_task: int = 0

@@ -1,6 +1,7 @@
 """The controller of the energy-conserving step, for meshes and small systems alike.
 
-It only proposes; the caller takes trial steps and leaves its last trial in place:
+It only proposes. A mesh asks `search_is_over`, and scales afterwards. A small system asks `accepts`: it takes
+trial steps and leaves its last trial in place:
 
     begin(control, last_step, ceiling)
     while True:
@@ -31,6 +32,7 @@ _PREDICTING, _BY_STEP, _BY_SCALING, _GIVING_UP = range(4)
 class StepControl(Struct):
     may_scale: int = 1
     floor: float = 0.7  # the shortest step, as a share of the ceiling
+    near_enough: float = TOLERANCE  # for a mesh: the residual that it leaves to scaling
     step: float = 0.0  # the next trial
     scaling: float = 0.0
     closed_by_step: int = 0
@@ -83,7 +85,7 @@ def accepts(
     control.trials += 1
     closed = abs(residual) <= TOLERANCE * energy_scale
     if closed or control.stage == _GIVING_UP:
-        return _count(control, closed, residual, energy_scale)
+        return count_step(control, closed, residual, energy_scale)
 
     if control.stage == _PREDICTING:
         control.plain_residual, control.plain_scaling_slope = residual, scaling_slope
@@ -94,7 +96,7 @@ def accepts(
             control.step = step
             return False
         if control.step == control.plain_step and not control.may_scale:
-            return _count(control, False, residual, energy_scale)
+            return count_step(control, False, residual, energy_scale)
         control.stage, control.tries, control.step = _BY_SCALING, 0, control.plain_step
         residual, scaling_slope = control.plain_residual, control.plain_scaling_slope
 
@@ -110,6 +112,23 @@ def accepts(
     control.scaling = -math.copysign(SCALING_LIMIT, control.plain_residual) if too_large else 0.0
     control.stage = _GIVING_UP
     return False
+
+
+@subroutine
+def search_is_over(control: StepControl, residual: float, allowed: float, step_slope: float) -> bool:
+    """Whether the trial stands, being near enough or the best in reach. If not, `control.step` is the next."""
+    control.trials += 1
+    if abs(residual) <= allowed or control.stage == _BY_SCALING:
+        return True
+    if control.stage == _PREDICTING:
+        control.stage, control.tries = _BY_STEP, 0
+    step = _next_guess(control, control.step, residual, step_slope)
+    if control.shortest <= step <= control.longest:
+        control.step = step
+        return False
+    control.stage, stands = _BY_SCALING, control.step == control.plain_step
+    control.step = control.plain_step
+    return stands
 
 
 @inlined
@@ -131,7 +150,7 @@ def _next_guess(control: StepControl, guess: float, residual: float, slope: floa
 
 
 @inlined
-def _count(control: StepControl, closed: bool, residual: float, energy_scale: float) -> bool:
+def count_step(control: StepControl, closed: bool, residual: float, energy_scale: float) -> bool:
     if not closed:
         control.left_open += 1
     elif control.stage == _BY_SCALING:

@@ -4,7 +4,10 @@ from fastdyn.jit.structs import Struct
 from fastdyn.kernels.contact.constraints import Constraints
 from fastdyn.kernels.contact.storage import Pairs
 from fastdyn.kernels.contact.tools import Tools
+from fastdyn.kernels.stepping.auto_step import Steering
+from fastdyn.kernels.stepping.balances import Balances
 from fastdyn.kernels.stepping.clock import Clock
+from fastdyn.kernels.stepping.closing import Pinned, ScalingRate
 from fastdyn.kernels.stepping.history import History
 from fastdyn.kernels.stepping.ledger import Ledger
 from fastdyn.kernels.stepping.loads import Loads
@@ -26,3 +29,7 @@ class System(Struct):
     history: History
     clock: Clock
     control: StepControl
+    balances: Balances
+    steering: Steering
+    pinned: Pinned
+    rate: ScalingRate

@@ -1,7 +1,7 @@
 """The state of the nodes, and the surface on which loads, supports and contact act."""
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.structs import Floats1, Floats2, Floats3, Struct
+from fastdyn.jit.structs import Floats1, Floats2, Floats3, Indices1, Struct
 
 
 class Nodes(Struct):
@@ -28,6 +28,8 @@ class Surface(Struct):
     velocity: Floats2  # at the coming half step
     dead_load: Floats2
     dead_load_share: float = 1.0  # of several ranks, one applies it
+    piece: Indices1
+    work: Floats1  # of the impulses on each piece, since its balance was last struck
 
 
 @inlined
@@ -60,10 +62,12 @@ def velocity_before(surface: Surface, node: int) -> tuple[float, float]:
 
 
 @inlined
-def work_of(surface: Surface, node: int, impulse_x: float, impulse_y: float) -> float:
-    """An impulse works on the mean of the velocities before and after the kick."""
+def do_work(surface: Surface, node: int, impulse_x: float, impulse_y: float) -> float:
+    """An impulse works on the mean of the velocities before and after the kick. Its piece is credited."""
     before, after = velocity_before(surface, node), surface.velocity[node]
-    return 0.5 * (impulse_x * (before[0] + after[0]) + impulse_y * (before[1] + after[1]))
+    work = 0.5 * (impulse_x * (before[0] + after[0]) + impulse_y * (before[1] + after[1]))
+    surface.work[surface.piece[node]] += work
+    return work
 
 
 @inlined

@@ -12,8 +12,6 @@ class Step(Struct):
     before: float = 0.0  # the length of the step just taken
     length: float = 0.0
     wanted: int = 0
-    scaling: float = 0.0
-    scales_after_contact: int = 0
 
 
 @inlined

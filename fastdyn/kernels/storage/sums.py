@@ -9,12 +9,12 @@ class Extremes(Record):
     stiffening: float
     fold: float  # positive if a corner of a cell has turned inside out. Only with ENERGY
     linear_gradient: float  # the largest squared displacement gradient in a small-strain material
-    flow: float  # the most plastic strain of this step
 
 
 class Totals(Record):
     dissipation: float  # over the step
     drag_loss: float  # what mass damping takes in the kick
+    flow: float  # positive if metal flowed in the step
 
     # With ENERGY
     strain_energy: float
@@ -32,7 +32,7 @@ class Totals(Record):
 
 
 class FreeMotion(Record):
-    """With RIGID_MOTION: the free velocity's energy and momenta, and the moments of the mass."""
+    """With RIGID_MOTION: the new velocity's energy and momenta, and the moments of the mass at its new place."""
 
     kinetic: float
     momentum_x: float

@@ -314,7 +314,7 @@ def test_a_lattice_of_copies():
 def test_many_bodies_get_columns_only_on_request():
     bodies = {f"b{i}": {"mesh": cases.bar(1, 1.0), "translate": [2 * i], "velocity": [i]} for i in range(150)}
     case = pairs.several(bodies, 0.1, analysis="bar")
-    assert len(fastdyn.run(case).history) == 9
+    assert len(fastdyn.run(case).history) == 11
     history = fastdyn.run(case.replace(output={"body_columns": ["b7", "b3"]})).history
     assert (history["b7.momentum_x"][-1], history["b3.momentum_x"][-1]) == approx((7, 3))
 

@@ -58,6 +58,7 @@ def test_a_toy_material_damps_as_its_equation_says(step):
 
 def test_it_takes_the_energy_step_and_resumes_bit_for_bit(tmp_path):
     case = ringing("energy", speed=0.05)
+    case = case.replace(time=case.time.replace(energy="trapezoid"))  # which rejects more trials
 
     def stop(frame):
         if frame.time > 9:
@@ -67,7 +68,7 @@ def test_it_takes_the_energy_step_and_resumes_bit_for_bit(tmp_path):
         fastdyn.run(case, tmp_path, on_frame=stop)
     resumed, whole = fastdyn.run(case, tmp_path, resume=True), fastdyn.run(case)
     assert resumed.summary["resumed_at"] > 9
-    assert whole.summary["force_evaluations"] > 1.5 * whole.summary["steps"]
+    assert whole.summary["force_evaluations"] > whole.summary["steps"] + 200  # the state must outlive those
     assert abs(whole.history["energy_residual"]).max() < 1e-12 * whole.summary["energy_scale"]
     np.testing.assert_equal(resumed.history, whole.history)
     *_, (_, last_frame) = read_series(tmp_path / "fields.pvd")

@@ -1,0 +1,125 @@
+import energy_cases as elastic
+import metal_cases as metals
+import numpy as np
+import pytest
+import reference_cases as cases
+from pytest import approx
+
+import fastdyn
+from fastdyn.runner.running import _set_up
+
+
+def test_four_discs_keep_their_energy_by_default():
+    result = fastdyn.run(elastic.four_discs(1000.0, rows=20_000))
+    history, first = result.history, result.history["total_energy"][0]
+    assert result.summary["impacts"] > 15_000
+    assert result.summary["warnings"] == []
+    assert history["total_energy"] == approx(first, rel=0.01)
+    assert elastic.tenths(history["total_energy"]) == approx(first, rel=0.001)
+    assert history["angular_momentum"] == approx(history["angular_momentum"][0], rel=1e-12)
+    whole_steps = elastic.tenths(history["kinetic_energy"] + history["strain_energy"]) / first
+    assert whole_steps[5:] == approx(whole_steps[5:].mean(), rel=0.01)
+    assert history["scaled_energy"][-1] == result.summary["scaled_energy"] < -0.3 * first
+
+
+def test_with_the_cfl_step_they_do_not():
+    with pytest.warns(fastdyn.FastdynWarning, match="drifting"):
+        history = fastdyn.run(elastic.four_discs(400.0, step="cfl")).history
+    assert history["total_energy"][-1] > 1.2 * history["total_energy"][0]
+    assert not history["scaled_energy"].any()
+
+
+@pytest.mark.parametrize("step", ["auto", "energy"])
+def test_total_energy_is_that_of_the_state(step):
+    """From the nodes' own arrays, after the scaling, by the formula of the manual."""
+    from contextlib import ExitStack
+
+    with ExitStack() as stack:
+        simulation, _ = _set_up(elastic.four_discs(100.0, rows=10**6, step=step), 1, stack)
+    while simulation.time < 30.0:
+        simulation.advance_towards(30.0)
+        simulation.take_rows()
+    nodes, ledger, scaled = simulation.system.solid.nodes, simulation.system.ledger, set()
+    for _ in range(40):
+        u, f, stored = (
+            nodes.displacement[nodes.source].copy(),
+            nodes.force[nodes.source].copy(),
+            ledger.strain_energy,
+        )
+        simulation._advance(np.inf, 1)
+        row = dict(zip(simulation.columns, simulation.take_rows()[0], strict=True))
+        real = nodes.mass > 0
+        kinetic = 0.5 * nodes.mass @ (nodes.velocity[nodes.source] ** 2).sum(axis=1)
+        correction = (
+            0.25 * ((nodes.displacement[nodes.source] - u) * (nodes.force[nodes.source] - f))[real].sum()
+        )
+        assert row["total_energy"] == approx(
+            kinetic + 0.5 * (stored + ledger.strain_energy) + correction, rel=1e-12
+        )
+        scaled.add(row["scaled_energy"])
+    assert len(scaled) > 1
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        cases.bar_bounces(100),
+        cases.one_body(
+            cases.disc(0.2), cases.material("neo_hookean"), 50.0, body={"velocity": [1, 2], "spin": 0.01}
+        ),
+    ],
+    ids=["linear", "smooth"],
+)
+@pytest.mark.filterwarnings("ignore:a linear_elastic material")
+def test_without_drift_it_is_the_cfl_step(case):
+    auto, cfl = (fastdyn.run(case.replace(time=case.time.replace(step=step))) for step in ("auto", "cfl"))
+    np.testing.assert_equal(auto.history, cfl.history)
+
+
+@pytest.mark.parametrize("step", ["auto", "energy"])
+def test_a_far_body_is_left_alone(step):
+    """Alone it is given the short step that the discs force on it, since the energy at whole steps depends on that."""
+    assert elastic.far_strip(False, step=step) == approx(
+        elastic.far_strip(True, step=step, courant=0.22), rel=0.01
+    )
+
+
+def test_what_is_lost_stays_lost():
+    solid = cases.material("neo_hookean", young=100.0, damping={"stiffness": 1e-3, "mass": 0.01})
+    body, floor = {"translate": [0.0, 1.2], "velocity": [1.0, -1.0]}, cases.FLOOR | {"friction": 0.3}
+    case = cases.one_body(cases.disc(0.15), solid, 6.0, body=body, gravity=[0, -1], obstacles=[floor])
+    auto, fine = (
+        fastdyn.run(case.replace(time={"end": 6.0, **time})).history for time in ({}, {"courant": 0.1})
+    )
+    assert abs(auto["scaled_energy"]).max() < 0.005 * auto["total_energy"][0]
+    for column in ("contact_work", "dissipation"):
+        assert auto[column][-1] == approx(fine[column][-1], rel=0.1)
+
+
+def test_the_taylor_bar_is_as_with_the_cfl_step():
+    auto, cfl = (fastdyn.run(metals.taylor_bar(step=step)) for step in ("auto", "cfl"))
+    assert metals.length_and_radius(auto) == approx(metals.length_and_radius(cfl), rel=1e-4)
+    assert auto.summary["plastic_integration_error"] == approx(auto.history["energy_residual"][-1], rel=0.01)
+
+
+def test_an_instability_is_not_absorbed():
+    """At the very limit, a disc that is struck is unstable for a few steps at a time."""
+    with (
+        pytest.warns(fastdyn.FastdynWarning, match="may be hiding an error. Lower time.courant|drifting"),
+        pytest.raises(fastdyn.RunError, match=r"unstable.*Lower time\.courant"),
+    ):
+        fastdyn.run(elastic.four_discs(3000.0, courant=1.0))
+
+
+def test_it_depends_neither_on_the_output_nor_on_a_restart(tmp_path):
+    case = elastic.four_discs(60.0).replace(output={"frames": 7, "history_rows": 333})
+
+    def stop(frame):
+        if frame.time > 30:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fastdyn.run(case, tmp_path, on_frame=stop)
+    resumed, sparse = fastdyn.run(case, tmp_path, resume=True), fastdyn.run(elastic.four_discs(60.0, rows=1))
+    assert resumed.summary["scaled_energy"] == sparse.summary["scaled_energy"] != 0
+    np.testing.assert_equal(resumed.final.displacement, sparse.final.displacement)
