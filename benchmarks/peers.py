@@ -2,7 +2,8 @@
 
     python benchmarks/peers.py [--side 700] [--rounds 3]
 
-Akantu comes from `pip install akantu`. The peers step without contact or ledger; fastdyn has both on.
+Akantu comes from `pip install akantu`. The peers step without contact or ledger; fastdyn has both on. They
+integrate fully, as fastdyn does in the rows marked "full". The other rows are its default elements.
 """
 
 import argparse
@@ -78,9 +79,11 @@ def csr_stepper(mesh):
 
 def timers(side):
     """Functions that each give nanoseconds for one element and one step."""
-    quads = cases.integrated_fully(cases.landing(cases.square(side)))
-    triangles = cases.integrated_fully(cases.landing(cases.square(side, "triangle")))
-    rubber = cases.integrated_fully(cases.landing(cases.square(side), "neo_hookean"))
+    quads, triangles = cases.landing(cases.square(side)), cases.landing(cases.square(side, "triangle"))
+    rubber = cases.landing(cases.square(side), "neo_hookean")
+
+    def ours(case, threads=1):
+        return lambda: cases.nanoseconds(case, threads, 1)
 
     def peer(stepper, case, count):
         mesh = case.bodies[0].mesh
@@ -90,19 +93,26 @@ def timers(side):
     return {
         "Akantu, quads": peer(akantu_stepper, quads, 3),
         "SciPy CSR, quads": peer(csr_stepper, quads, 50),
-        "quads": lambda: cases.nanoseconds(quads, 1, 1),
-        "quads, 2 threads": lambda: cases.nanoseconds(quads, 2, 1),
-        "neo-Hookean quads": lambda: cases.nanoseconds(rubber, 1, 1),
+        "quads": ours(quads),
+        "quads, 2 threads": ours(quads, 2),
+        "full quads": ours(cases.integrated_fully(quads)),
+        "full quads, 2 threads": ours(cases.integrated_fully(quads), 2),
+        "neo-Hookean quads": ours(rubber),
         "Akantu, triangles": peer(akantu_stepper, triangles, 3),
-        "triangles": lambda: cases.nanoseconds(triangles, 1, 1),
+        "triangles": ours(triangles),
+        "full triangles": ours(cases.integrated_fully(triangles)),
     }
 
 
 RATIOS = [
     ("Akantu, quads", "quads"),
     ("Akantu, quads", "quads, 2 threads"),
+    ("Akantu, quads", "full quads"),
+    ("Akantu, quads", "full quads, 2 threads"),
     ("SciPy CSR, quads", "quads"),
+    ("SciPy CSR, quads", "full quads"),
     ("Akantu, triangles", "triangles"),
+    ("Akantu, triangles", "full triangles"),
     ("neo-Hookean quads", "quads"),
 ]
 
@@ -116,8 +126,9 @@ def main():
     # In turns, so that a slow spell of the machine hits everyone
     rounds = [{name: timer() for name, timer in contenders.items()} for _ in range(options.rounds)]
     best = {name: min(each[name] for each in rounds) for name in contenders}
+    print(cases.processor())
     for name, cost in best.items():
-        print(f"{name:20} {cost:8.2f} ns per element and step")
+        print(f"{name:22} {cost:8.2f} ns per element and step")
     for slow, fast in RATIOS:
         print(f"{slow} / {fast}: {best[slow] / best[fast]:.2f}")
 

@@ -308,3 +308,21 @@ def exact_bounce_height():
 def bounce_distance(result):
     time, height = result.history["time"], 5 + result.history["foot.ux"]
     return fastdyn.hausdorff_distance(time, height, *exact_bounce_height())
+
+
+def packed_discs(across, deep, end, step="auto"):
+    """They just touch, and a floor drives up into them."""
+    packing = {"count": [across, deep], "spacing": [1.0, 0.8661], "stagger": True}
+    mesh = {"shape": "disc", "radius": 0.5, "cell_size": 0.18}
+    return fastdyn.Case(
+        analysis="plane_strain",
+        gravity=[0.0, -1.0],
+        materials={"solid": material("neo_hookean", young=2000.0)},
+        bodies=[
+            {"name": "discs", "mesh": mesh, "material": "solid", "translate": [0, 0.5], "copies": packing}
+        ],
+        contact={"friction": 0.2},
+        obstacles=[FLOOR | {"velocity": [0.0, 0.6], "friction": 0.2}],
+        time={"end": end, "step": step},
+        output={"frames": 0, "history_rows": 20},
+    )

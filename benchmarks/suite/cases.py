@@ -2,6 +2,8 @@
 
 import warnings
 
+import llvmlite.binding
+
 import fastdyn
 
 try:
@@ -10,6 +12,11 @@ except ImportError:  # `asv continuous` runs this suite on the first release too
     from fastdyn.running import check
 
 FLOOR = {"name": "floor", "shape": "plane", "point": [0.0, 0.0], "normal": [0.0, 1.0]}
+
+
+def processor():
+    has_avx_512 = llvmlite.binding.get_host_cpu_features().get("avx512f")
+    return f"{llvmlite.binding.get_host_cpu_name()}, {'with' if has_avx_512 else 'without'} AVX-512"
 
 
 def square(side, element="quad"):

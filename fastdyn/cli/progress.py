@@ -11,6 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from fastdyn.cli.report import duration
 
 _FIRST_LINE_SECONDS = 2.0
+_COMPILING_LINE_SECONDS = 10.0
 _MOST_SECONDS_BETWEEN_LINES = 60.0
 
 
@@ -29,13 +30,16 @@ class _Pace:
     def __init__(self, end: float) -> None:
         self._end = end
         self._start: tuple[float, float] | None = None
-        self._has_compiled = False
+        self._compiling_since: float | None = None
         self.seconds = 0.0
 
     def describe(self, stage: str, time: float) -> str:
-        if stage == "compiling" and not self._has_compiled:
-            self._has_compiled = True
-            print(_compiling_notice(), file=sys.stderr, flush=True)
+        if stage == "compiling":
+            if self._compiling_since is None:
+                self._compiling_since = monotonic()
+                print(_compiling_notice(), file=sys.stderr, flush=True)
+            self._start, self.seconds = None, monotonic() - self._compiling_since
+            return f"for {self.seconds:.0f} s"
         if stage != "stepping":
             self._start, self.seconds = None, 0.0
             return ""
@@ -63,19 +67,24 @@ def showing_progress(end: float) -> Iterator[Callable[[str, float], None]]:
         stepping = bar.add_task("stepping", total=end, pace="", visible=False)
 
         def update(stage: str, time: float) -> None:
-            bar.update(waiting, description=stage, visible=stage != "stepping")
-            bar.update(stepping, completed=time, pace=pace.describe(stage, time), visible=stage == "stepping")
+            text = pace.describe(stage, time)
+            bar.update(waiting, description=stage, pace=text, visible=stage != "stepping")
+            bar.update(stepping, completed=time, pace=text, visible=stage == "stepping")
 
         yield update
 
 
 def _line_printer(pace: _Pace, end: float) -> Callable[[str, float], None]:
-    due = _FIRST_LINE_SECONDS
+    due, compiling_due = _FIRST_LINE_SECONDS, _COMPILING_LINE_SECONDS
 
     def update(stage: str, time: float) -> None:
-        nonlocal due
+        nonlocal due, compiling_due
         text = pace.describe(stage, time)
-        if pace.seconds >= due:
+        if stage == "compiling":
+            if pace.seconds >= compiling_due:
+                compiling_due = pace.seconds + _COMPILING_LINE_SECONDS
+                print(f"compiling {text}", file=sys.stderr, flush=True)
+        elif pace.seconds >= due:
             due = pace.seconds + min(pace.seconds, _MOST_SECONDS_BETWEEN_LINES)
             print(f"{time / end:4.0%}  {text}", file=sys.stderr, flush=True)
 

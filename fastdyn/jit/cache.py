@@ -18,8 +18,8 @@ from typing import Any
 import llvmlite
 import numba
 import platformdirs
-from numba.core.codegen import get_host_cpu_features
 
+from fastdyn.jit import processor
 from fastdyn.jit.static import Static
 
 _PACKAGE = Path(__file__).parents[1]
@@ -43,6 +43,11 @@ def disk_cache(*functions: Callable[..., Any]) -> Iterator[bool]:
         numba.config.CACHE_DIR = previous
 
 
+def folder_of(function: Callable[..., Any]) -> Path | None:
+    root = cache_root()
+    return root and root / fingerprint(function)
+
+
 def fingerprint(*functions: Callable[..., Any]) -> str:
     sources = sorted(_digest(path) for path in _sources(functions))
     return hashlib.sha256(repr((_toolchain(), sources)).encode()).hexdigest()[:16]
@@ -53,8 +58,9 @@ def _toolchain() -> tuple[Any, ...]:
     return (
         numba.__version__,
         llvmlite.__version__,
-        config.CPU_NAME or llvmlite.binding.get_host_cpu_name(),
-        get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES,
+        processor.NAME,
+        processor.FEATURES,
+        processor.WIDTH,
         config.BOUNDSCHECK,
         int(config.OPT),
     )

@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba.extending import register_jitable
 
 from fastdyn.jit.cache import disk_cache
+from fastdyn.jit.parts import AS_PART
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,12 +24,23 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Let compiled code call a function at no cost. It may not allocate, and stays callable as Python."""
-    return register_jitable(forceinline=True, _nrt=False, no_cfunc_wrapper=True, **OPTIONS)(function)
+    return register_jitable(forceinline=True, _nrt=False, no_cfunc_wrapper=True, **AS_PART, **OPTIONS)(
+        function
+    )
+
+
+def viewing(function: Function) -> Function:
+    """Like `inlined`, for a function that returns a part of a struct's array."""
+    return register_jitable(forceinline=True, _nrt=True, no_cfunc_wrapper=True, **AS_PART, **OPTIONS)(
+        function
+    )
 
 
 def subroutine(function: Function) -> Function:
     """Like `inlined`, for a function too long to be copied into each caller."""
-    return register_jitable(forceinline=False, _nrt=False, no_cfunc_wrapper=True, **OPTIONS)(function)
+    return register_jitable(forceinline=False, _nrt=False, no_cfunc_wrapper=True, **AS_PART, **OPTIONS)(
+        function
+    )
 
 
 def touching(kind: str, access: Any) -> Any:

@@ -20,11 +20,6 @@ _WIDEST = 708.0  # exponent
 
 
 @inlined
-def magnitude(x: Lanes) -> Lanes:
-    return larger(-x, x)
-
-
-@inlined
 def _log_near_one(change: Lanes) -> Lanes:
     """log(1 + change) = 2 atanh z, with |z| < 0.172."""
     z = change / (2.0 + change)

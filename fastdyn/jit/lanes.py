@@ -1,7 +1,7 @@
-"""Eight float64 values that compute as one: eight elements, or eight nodes, at a time.
+"""Four or eight float64 values that compute as one: so many elements, or nodes, at a time.
 
 Formulas written with `+ - * /` on `Lanes` are vector code by construction, whatever LLVM's loop vectoriser
-would decide. A machine with narrower registers takes two or four instructions for each operation.
+would decide.
 """
 
 import operator
@@ -13,9 +13,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from fastdyn.jit import processor
 from fastdyn.jit.compiling import inlined, touching
 
-WIDTH = 8
+WIDTH = processor.WIDTH
+HALF = WIDTH // 2  # the nodes whose (x, y) pairs fill the lanes
 Lanes = Any  # exists only inside compiled code
 
 _DOUBLE, _INDEX, _WORD = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
@@ -52,7 +54,8 @@ def _spread(builder: Any, value: Any) -> Any:
 
 
 def _intrinsic(builder: Any, name: str) -> Any:
-    return cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), name)
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    return cgutils.get_or_insert_function(builder.module, kind, f"{name}.v{WIDTH}f64")
 
 
 def _operand(given: Any) -> Any:
@@ -117,9 +120,12 @@ def spread(_: Any, value: Any) -> Any:
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    return _lanewise(
-        lambda builder, lanes: builder.call(_intrinsic(builder, "llvm.sqrt.v8f64"), [lanes]), value
-    )
+    return _lanewise(lambda builder, lanes: builder.call(_intrinsic(builder, "llvm.sqrt"), [lanes]), value)
+
+
+@intrinsic
+def magnitude(_: Any, value: Any) -> Any:
+    return _lanewise(lambda builder, lanes: builder.call(_intrinsic(builder, "llvm.fabs"), [lanes]), value)
 
 
 @intrinsic
@@ -186,7 +192,7 @@ def usually(_: Any, truth: Any) -> Any:
 
 @intrinsic
 def total(_: Any, value: Any) -> Any:
-    """The sum of the lanes, in the same order on every machine."""
+    """The sum of the lanes, in a fixed order."""
     return _fold(lambda builder, a, b: builder.fadd(a, b))
 
 
@@ -252,7 +258,7 @@ def _indexed_pairs(context: Any, builder: Any, signature: Any, arguments: Any) -
 
 @intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
-    """Eight consecutive entries of a contiguous array, counted flat."""
+    """WIDTH consecutive entries of a contiguous array, counted flat."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.load(_entry(context, builder, array, arguments[0], arguments[1], _VECTOR), align=8)
@@ -323,7 +329,7 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def split_xy(_: Any, low: Any, high: Any) -> Any:
-    """The x and the y of eight nodes, from their (x, y) pairs: four in `low`, and four in `high`."""
+    """The x and the y of WIDTH nodes, from their (x, y) pairs: half in `low`, and half in `high`."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return _split_xy(context, builder, *arguments)
@@ -345,31 +351,52 @@ def join_xy(_: Any, x: Any, y: Any) -> Any:
     return _TWO_LANES(_LANES, _LANES), generate
 
 
-@inlined
-def load_pairs(array: Any, node: int) -> tuple[Lanes, Lanes]:
-    """Eight consecutive nodes as they are stored, in an array whose last axis is (x, y)."""
-    return load(array, 2 * node), load(array, 2 * node + WIDTH)
+@intrinsic
+def load_twice(_: Any, array: Any, at: Any) -> Any:
+    """HALF consecutive entries, each in two lanes, to go with the (x, y) pairs of as many nodes."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        place = _entry(context, builder, array, arguments[0], arguments[1], ir.VectorType(_DOUBLE, HALF))
+        values = builder.load(place, align=8)
+        return _shuffle(builder, values, values, (lane // 2 for lane in range(WIDTH)))
+
+    return _LANES(array, types.int64), generate
+
+
+@intrinsic
+def as_pairs(_: Any, x: Any, y: Any) -> Any:
+    """The even lanes of `x` and the odd ones of `y`."""
+    picks = [lane + WIDTH * (lane % 2) for lane in range(WIDTH)]
+    return _lanewise(lambda builder, a, b: _shuffle(builder, a, b, picks), x, y)
+
+
+@intrinsic
+def swapped(_: Any, pairs: Any) -> Any:
+    """(y, x) for each (x, y)."""
+    return _lanewise(lambda builder, a: _shuffle(builder, a, a, (lane ^ 1 for lane in range(WIDTH))), pairs)
 
 
 @inlined
-def store_pairs(array: Any, node: int, low: Lanes, high: Lanes) -> None:
-    store(array, 2 * node, low)
-    store(array, 2 * node + WIDTH, high)
+def totals_xy(pairs: Lanes) -> tuple[float, float]:
+    return total(as_pairs(pairs, 0.0)), total(as_pairs(0.0, pairs))
 
 
 @inlined
 def load_xy(array: Any, node: int) -> tuple[Lanes, Lanes]:
-    return split_xy(*load_pairs(array, node))
+    """WIDTH consecutive nodes, in an array whose last axis is (x, y)."""
+    return split_xy(load(array, 2 * node), load(array, 2 * node + WIDTH))
 
 
 @inlined
 def store_xy(array: Any, node: int, x: Lanes, y: Lanes) -> None:
-    store_pairs(array, node, *join_xy(x, y))
+    low, high = join_xy(x, y)
+    store(array, 2 * node, low)
+    store(array, 2 * node + WIDTH, high)
 
 
 @intrinsic
 def consecutive(_: Any, nodes: Any, at: Any) -> Any:
-    """Whether the eight nodes that `gather_xy` would read follow one another."""
+    """Whether the nodes that `gather_xy` would read follow one another."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         shorts = ir.VectorType(ir.IntType(16), WIDTH)
@@ -382,16 +409,21 @@ def consecutive(_: Any, nodes: Any, at: Any) -> Any:
 
 @intrinsic
 def gather_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any) -> Any:
-    """The x and y of the nodes `first + nodes[at:at + 8] / 2`. They are uint16, and doubled to save a shift."""
+    """The x and y of the nodes `first + nodes[at:at + WIDTH] / 2`. They are uint16, and doubled to save a shift."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         parts = [
             builder.load(pair, align=8) for pair in _indexed_pairs(context, builder, signature, arguments)
         ]
+        # Even and odd lanes apart, so that x and y are then parted within each 128 bits, which costs least
+        parts = parts[::2] + parts[1::2]
         while len(parts) > 2:
             both = range(2 * parts[0].type.count)
             parts = [_shuffle(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)]
-        return _split_xy(context, builder, *parts)
+        picks = [[lane - lane % 2 + axis + WIDTH * (lane % 2) for lane in range(WIDTH)] for axis in (0, 1)]
+        return context.make_tuple(
+            builder, _TWO_LANES, [_shuffle(builder, parts[0], parts[1], each) for each in picks]
+        )
 
     return _TWO_LANES(array, types.int64, nodes, types.int64), generate
 
@@ -411,7 +443,7 @@ def scatter_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any, x: Any, y: A
             )
             for odd in (0, 1)
         ]
-        halves = [builder.call(_intrinsic(builder, "llvm.arithmetic.fence.v8f64"), [half]) for half in halves]
+        halves = [builder.call(_intrinsic(builder, "llvm.arithmetic.fence"), [half]) for half in halves]
         for lane, pair in enumerate(_indexed_pairs(context, builder, signature, arguments)):
             share = _shuffle(
                 builder, halves[lane % 2], halves[lane % 2], (lane - lane % 2, lane - lane % 2 + 1)

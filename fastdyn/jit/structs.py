@@ -35,6 +35,7 @@ Ints1 = Annotated[NDArray[np.int64], np.int64, 1]
 Ints2 = Annotated[NDArray[np.int64], np.int64, 2]
 # Numba checks a signed index for wrap-around at every use
 Indices1 = Annotated[NDArray[np.uint32], np.uint32, 1]
+Indices2 = Annotated[NDArray[np.uint32], np.uint32, 2]
 Shorts1 = Annotated[NDArray[np.uint16], np.uint16, 1]
 Flags2 = Annotated[NDArray[np.uint8], np.uint8, 2]
 
@@ -46,7 +47,8 @@ _CACHE_LINE = 64
 class Struct:
     """Subclass with fields annotated as `int`, `float`, an array above, a `Table`, a `Record` or a struct.
 
-    Compiled code may assign to the numbers, and Python sees it. Python may assign to any field.
+    Compiled code may assign to the numbers, and Python sees it. Python may assign to any field, but to the
+    others only while no compiled code is using the struct.
     """
 
     _fields: ClassVar[dict[str, tuple[int, Any]]] = {}
@@ -116,9 +118,9 @@ def aligned_zeros(shape: int | tuple[int, ...], dtype: type = np.float64) -> NDA
 
 
 class StructType(types.Type):
-    def __init__(self, struct: type[Struct]) -> None:
-        self.struct = struct
-        super().__init__(f"{struct.__module__}.{struct.__name__}")
+    def __init__(self, struct: type[Struct], is_copy: bool = False) -> None:
+        self.struct, self.is_copy = struct, is_copy
+        super().__init__(f"{struct.__module__}.{struct.__name__}{'.copy' * is_copy}")
 
 
 def numba_type(kind: Any) -> Any:
@@ -166,19 +168,27 @@ def _load(builder: Any, pointer: Any, word: int, content: Any) -> Any:
     return touching("field", builder.load(_word(builder, pointer, word, content)))
 
 
+def _load_fixed(builder: Any, pointer: Any, word: int, content: Any) -> Any:
+    """Compiled code never replaces an array or a struct, so LLVM may read its place once."""
+    access = _load(builder, pointer, word, content)
+    access.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return access
+
+
 @lower_getattr_generic(StructType)
 def _read(context: Any, builder: Any, owner: StructType, pointer: Any, name: str) -> Any:
     word, kind = owner.struct._fields[name]
-    field = numba_type(kind)
+    field, fixed = numba_type(kind), _load if owner.is_copy else _load_fixed
     if not isinstance(field, types.Array):
-        return _load(builder, pointer, word, context.get_value_type(field))
+        read = _load if kind in (int, float) else fixed
+        return read(builder, pointer, word, context.get_value_type(field))
     item = context.get_data_type(field.dtype)
-    shape = [_load(builder, pointer, word + 1 + axis, _WORD) for axis in range(field.ndim)]
+    shape = [fixed(builder, pointer, word + 1 + axis, _WORD) for axis in range(field.ndim)]
     strides = [_WORD(context.get_abi_sizeof(item))]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
     array = context.make_array(field)(context, builder)
-    data = _load(builder, pointer, word, item.as_pointer())
+    data = fixed(builder, pointer, word, item.as_pointer())
     populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
     return array._getvalue()
 
@@ -220,4 +230,28 @@ def local_copy(_: Any, struct: Any) -> Any:
             builder.store(_load(builder, arguments[0], word, _WORD), _word(builder, copy, word, _WORD))
         return builder.bitcast(copy, arguments[0].type)
 
-    return struct(struct), generate
+    return StructType(struct.struct, is_copy=True)(struct), generate
+
+
+@intrinsic
+def between(_: Any, array: Any, start: Any, stop: Any) -> Any:
+    """`array[start:stop]` for bounds that lie in order within it. Numba's slicing checks them at some length."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        whole, part = (
+            context.make_array(array)(context, builder, arguments[0]),
+            context.make_array(array)(context, builder),
+        )
+        data, length = builder.gep(whole.data, [arguments[1]]), builder.sub(arguments[2], arguments[1])
+        populate_array(
+            part, data=data, shape=[length], strides=[whole.itemsize], itemsize=whole.itemsize, meminfo=None
+        )
+        return part._getvalue()
+
+    return array(array, types.int64, types.int64), generate
+
+
+@intrinsic
+def signed(_: Any, index: Any) -> Any:
+    """An index as int64. A function is compiled once for each type that it is given, and `int` keeps the type."""
+    return types.int64(types.int64), lambda _context, _builder, _signature, arguments: arguments[0]

@@ -111,6 +111,7 @@ def keep_part(solid: Solid, rank: int, ranks: int) -> tuple[Part, Indices, range
         patches.stop - low,
         patches.ghost_stop - low,
     )
+    patches.mirrored = 0
     patches.first_master -= first_master[first]
     patches.first_block -= first_block[first]
     patches.block_stop -= first_block[first]
@@ -131,6 +132,7 @@ def keep_part(solid: Solid, rank: int, ranks: int) -> tuple[Part, Indices, range
     )
     whole.count, whole.first_surface_span = len(patches) + pieces, len(whole.spans) - len(outer)
     whole.first_border = high - low
+    whole.borders = np.arange(whole.count, len(whole.spans), dtype=np.uint32)
     solid.sums = solid.elements.sums = sums_for(whole.count, len(whole.spans))
 
     counted = np.zeros(len(whole.spans), bool)

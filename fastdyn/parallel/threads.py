@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numba
+import numpy as np
 
 from fastdyn.errors import InputError
 from fastdyn.jit.tasks import address_of
-from fastdyn.jit.threads import Crew, share_among_threads
+from fastdyn.jit.threads import RUN_WORDS, Crew, share_among_threads
 
 MOST_THREADS = 1024
 CELLS_WORTH_A_THREAD = 5_000
@@ -30,6 +31,10 @@ def _note_fork() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
+
+
+def lone_crew() -> Crew:
+    return Crew(runs=np.zeros((1, RUN_WORDS), np.int64))
 
 
 def thread_count(asked: int | None, cells: int, ranks_here: int = 1) -> int:
@@ -56,6 +61,7 @@ def threads_for(crew: Crew, count: int) -> Iterator[None]:
         return
     before = numba.get_num_threads()
     crew.region = address_of(share_among_threads, Crew, threaded=True)
+    crew.runs = np.zeros((count, RUN_WORDS), np.int64)
     numba.set_num_threads(count)
     try:
         yield

@@ -1,6 +1,7 @@
 """A results folder that all ranks write to. The leader keeps it; each rank adds its own piece of a frame."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,14 @@ from numpy.typing import NDArray
 
 from fastdyn.model.schedule import Output
 from fastdyn.parallel.team import Team
+from fastdyn.results.background import Background
 from fastdyn.results.frame_arrays import FrameArrays, arrays_of
 from fastdyn.results.frame_files import FrameWriter
 from fastdyn.results.manifest import writing
 from fastdyn.results.results_folder import ResultsFolder
 from fastdyn.solver.result import Frame, Scene
+
+FRAME, STATE = "frame", "state"  # the kinds of large writes
 
 
 class TeamFolder:
@@ -23,16 +27,31 @@ class TeamFolder:
         """Only the leader has the folder."""
         self._team, self.folder, self._output = team, folder, output
         self._writer: FrameWriter | None = None
+        self._background = Background()
 
     def as_leader(self, action: Callable[[ResultsFolder], None]) -> None:
         with self._team.together():
+            self._background.wait()
             if self.folder is not None:
                 action(self.folder)
+
+    def later(self, action: Callable[[ResultsFolder], None], kind: str = "") -> None:
+        """The same in the background. Nothing may change what it is to write."""
+        with self._team.together():
+            if self.folder is not None:
+                self._background.add(partial(action, self.folder), kind)
+
+    def wait(self, kind: str | None = None) -> None:
+        with self._team.together():
+            self._background.wait(kind)
+
+    def close(self) -> None:
+        self._background.close()
 
     def add_frame(self, scene: Scene, frame: Frame) -> None:
         team = self._team
         if team.size == 1:
-            self.as_leader(lambda folder: folder.add_frame(frame))
+            self.later(lambda folder: folder.add_frame(frame), FRAME)
             return
         if self._output.format == "vtkhdf":
             self._add_to_one_file(scene, frame)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fastdyn.errors import RunError, warn
-from fastdyn.results.team_folder import TeamFolder
+from fastdyn.errors import FastdynError, RunError, warn
+from fastdyn.results.results_folder import ResultsFolder
+from fastdyn.results.team_folder import FRAME, STATE, TeamFolder
 from fastdyn.runner.interruption import Interruption, deferred_signals
 from fastdyn.solver import diagnosis
 from fastdyn.solver.memory import give_back_memory
@@ -42,11 +43,17 @@ class Recording:
         self.rows: list[Floats] = [earlier] if len(earlier) else []
         self.circumstances = {"threads": threads, "ranks": self.team.size, "resumed_at": simulation.time}
         self.checkpoint_due = 0.0
+        self.is_watched = any(self.team.from_all(on_frame is not None))
 
     def to_the_end(self) -> Result:
         try:
             with deferred_signals() as interruption:
-                final, statistics = self._step_through_frames(interruption)
+                try:
+                    final, statistics = self._step_through_frames(interruption)
+                except (FastdynError, KeyboardInterrupt, SystemExit):
+                    self._wait()
+                    raise
+                self._wait()
         except (KeyboardInterrupt, SystemExit):
             self._close(status="interrupted")
             raise
@@ -59,6 +66,10 @@ class Recording:
         summary = self._close(status="done", **statistics)
         history = dict(zip(self.simulation.columns, np.concatenate(self.rows).T.copy(), strict=True))
         return Result(history, summary, self.simulation.assembly.scene, final)
+
+    def _wait(self, kind: str | None = None) -> None:
+        if self.folder:
+            self.folder.wait(kind)
 
     def _step_through_frames(self, interruption: Interruption) -> tuple[Frame, dict[str, Any]]:
         simulation, end = self.simulation, self.simulation.case.time.end
@@ -83,6 +94,7 @@ class Recording:
                     self._take_rows()
                 continue
             last, statistics = simulation.has_reached(end), simulation.step_statistics()
+            self._wait(FRAME)
             try:
                 frame = simulation.step_over_frame(with_fields=last or self.has_listeners)
             finally:
@@ -90,6 +102,8 @@ class Recording:
             if frame is not None and self.has_listeners:
                 if self.folder:
                     self.folder.add_frame(simulation.assembly.scene, frame)
+                if self.is_watched:  # the caller may change the frame, or look for its file
+                    self._wait()
                 with self.team.together():
                     if self.on_frame:
                         self.on_frame(frame)
@@ -99,10 +113,17 @@ class Recording:
     def _save_checkpoint(self) -> None:
         self.checkpoint_due = time.monotonic() + CHECKPOINT_SECONDS
         if self.folder:
+            self._wait(STATE)
             state, end = capture(self.simulation), self.simulation.case.time.end
-            self.folder.as_leader(lambda folder: folder.save_checkpoint(state, self.fingerprint, end))
-            state.clear()
-            give_back_memory()
+
+            def save(folder: ResultsFolder) -> None:
+                folder.save_checkpoint(state, self.fingerprint, end)
+                state.clear()
+
+            self.folder.later(save, STATE)
+            if self.team.size > 1:
+                self._wait(STATE)
+                give_back_memory()
 
     def _take_rows(self) -> None:
         rows = self.simulation.take_rows()
@@ -111,7 +132,7 @@ class Recording:
         if len(good):
             self.rows.append(good)
             if self.folder:
-                self.folder.as_leader(lambda folder: folder.add_rows(good))
+                self.folder.later(lambda folder: folder.add_rows(good))
         # The step that inverts an element has no energy, and is reported as what it is
         if len(good) < len(rows) and not self.simulation.has_failed:
             raise RunError(diagnosis.energy_not_finite(rows[len(good), 0]))

@@ -23,7 +23,9 @@ from fastdyn.runner.recording import Progress, Recording
 from fastdyn.solver.assembly import assemble
 from fastdyn.solver.conditions import surface_of
 from fastdyn.solver.flutter import flutter_doubts
+from fastdyn.solver.head_start import head_start
 from fastdyn.solver.layout import lay_out
+from fastdyn.solver.linking import link
 from fastdyn.solver.memory import check_fits, give_back_memory, memory_needed
 from fastdyn.solver.mesh_doubts import mesh_doubts
 from fastdyn.solver.probes import describe_node, probe_doubts, probed_nodes
@@ -32,6 +34,10 @@ from fastdyn.solver.simulation import Simulation
 from fastdyn.solver.state import restore
 
 MUCH_ADDED_MASS = 0.05
+
+
+def _say_nothing(stage: str, time: float) -> None:
+    pass
 
 
 def run(
@@ -53,7 +59,7 @@ def run(
     Under `mpiexec` all ranks share the run, or those of the mpi4py `communicator`. Each gets the whole history,
     and the fields of its own part.
     """
-    report = progress or (lambda stage, time: None)
+    report = progress or _say_nothing
     team = (
         communicator
         if isinstance(communicator, Team)
@@ -83,7 +89,7 @@ def run(
             stack.enter_context(
                 _noting_compilation(report)
             )  # contact may be compiled only when it first happens
-            simulation, threads = _set_up(case, threads, stack, team.size, ranks_here)
+            simulation, threads = _set_up(case, threads, stack, report, team.size, ranks_here)
             if checkpoint is not None:
                 _go_on_from(checkpoint, simulation)
                 simulation.keep_columns(read_columns(Path(out or "") / HISTORY))
@@ -110,6 +116,8 @@ def run(
                 )
                 stack.callback(folder.close)
         shared = None if out is None else TeamFolder(team, folder, case.output)
+        if shared is not None:
+            stack.callback(shared.close)
         del case  # the whole mesh, which a rank no longer needs
         give_back_memory()
         return Recording(simulation, shared, threads, report, on_frame, digests, heard).to_the_end()
@@ -161,10 +169,23 @@ def check(case: Case, threads: int | None = None) -> dict[str, Any]:
 
 
 def _set_up(
-    case: Case, threads: int | None, stack: ExitStack, ranks: int = 1, ranks_here: int = 1
+    case: Case,
+    threads: int | None,
+    stack: ExitStack,
+    report: Progress = _say_nothing,
+    ranks: int = 1,
+    ranks_here: int = 1,
 ) -> tuple[Simulation, int]:
     threads = thread_count(threads, sum(len(body.region.cells) for body in case.bodies) // ranks, ranks_here)
     check_fits(case, ranks_here)
+    with head_start(case, os.cpu_count() or 1, lambda: report("compiling", 0.0)) as wait:
+        simulation = _simulation_of(case, threads, stack)
+        wait()
+        link(simulation.system)
+    return simulation, threads
+
+
+def _simulation_of(case: Case, threads: int, stack: ExitStack) -> Simulation:
     assembly = assemble(case)
     for name in {"plastic_strain", "temperature"} - assembly.shown_variables:
         if case.output.asks_for(name):
@@ -174,14 +195,14 @@ def _set_up(
         *flutter_doubts(case, assembly),
         *probe_doubts(case, assembly),
     ):
-        warn(doubt, stacklevel=3)
+        warn(doubt, stacklevel=4)
     layout = lay_out(assembly, surface_of(case, assembly), copies=2 if case.time.step == "energy" else 1)
     stack.enter_context(threads_for(layout.solid.crew, threads))
     simulation = Simulation(case, assembly, layout)
     if (share := simulation.added_mass / (assembly.mass.sum() - simulation.added_mass)) > MUCH_ADDED_MASS:
         message = f"mass scaling adds {share:.0%} to the mass, and to the weight. Lower time.minimum_step."
-        warn(message, stacklevel=3)
-    return simulation, threads
+        warn(message, stacklevel=4)
+    return simulation
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.errors import InputError
+from fastdyn.jit.lanes import WIDTH
 from fastdyn.kernels.contact.conflicts import Conflict, Conflicts
 from fastdyn.kernels.contact.constraints import FREE, Constraints
 from fastdyn.kernels.contact.node_contact import Touch
@@ -78,6 +79,12 @@ def _hold(
     return held_by, held_velocity, reported_as
 
 
+def watched_groups(clearance: Floats, held_by: Ints) -> NDArray[np.uint32]:
+    is_held = (held_by != FREE).reshape(-1, 2 * WIDTH).any(axis=1)
+    groups = np.flatnonzero(is_held | (clearance < np.inf).reshape(-1, WIDTH).any(axis=1))
+    return (WIDTH * groups + is_held[groups]).astype(np.uint32)
+
+
 def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: AmplitudeList) -> Constraints:
     size, (held_by, held_velocity, reported_as) = (
         layout.surface_size,
@@ -86,7 +93,7 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
     exposed = layout.on_surface(np.flatnonzero(assembly.boundary) if case.obstacles else np.zeros(0, int))
     clearance = np.full(size, np.inf)
     clearance[exposed] = -np.inf
-    watched = np.flatnonzero((clearance < 0) | (held_by != FREE).any(axis=1)).astype(np.uint32)
+    most = np.count_nonzero((clearance < 0) | (held_by != FREE).any(axis=1))
     obstacles, poses = rigid_obstacles(case.obstacles, amplitudes)
     extent = np.abs(assembly.scene.points[assembly.boundary]).max()
     room = len(exposed) * min(
@@ -105,7 +112,7 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
         polylines=polylines_of(case.obstacles, obstacles, poses, layout.solid, touching_gap),
         resultants=Resultant.table(len(obstacles) + len(case.contact.pairs) + named),
         reported_as=reported_as,
-        holding=np.zeros((len(watched), 2)),
+        holding=np.zeros((most, 2)),
         node_push=np.zeros(size * case.output.asks_for("contact_pressure")),
         obstacles=obstacles,
         obstacle_totals=ObstacleTotals.table(len(obstacles)),
@@ -114,12 +121,12 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
         conflicts=Conflicts(body_of_node=body_of_node, rows=Conflict.table(MOST_CONFLICTS)),
         held_by=held_by,
         held_velocity=held_velocity,
-        watched=watched,
+        watched=watched_groups(clearance, held_by),
         clearance=clearance,
         seen_at=np.zeros((size, 2)),
         closed=np.ones((size, len(obstacles)), np.uint8),  # a gap that starts closed is no impact
         node_impulse=np.zeros((size, 2)),
-        nodes=np.zeros(len(watched), np.int64),
-        first_touch=np.zeros(len(watched) + 1, np.int64),
+        nodes=np.zeros(most, np.int64),
+        first_touch=np.zeros(most + 1, np.int64),
         touches=Touch.table(room),
     )

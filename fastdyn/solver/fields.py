@@ -14,17 +14,15 @@ from fastdyn.kernels.elements.blocks import (
     LEAST_CORNER,
     POINT_ROWS,
     STRESS_XX,
-    STRESS_XY,
-    STRESS_YY,
-    STRESS_ZZ,
     VOLUME_RATIO,
 )
 from fastdyn.kernels.elements.eshelby import add_configurational_forces
+from fastdyn.kernels.elements.reading import read_stresses
 from fastdyn.kernels.stepping.evaluation import compute_fields
 from fastdyn.kernels.storage.step import AT_POINTS, ENERGY, FIELDS
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.layout import Ints, Layout
-from fastdyn.solver.result import Floats, Indices, von_mises_of
+from fastdyn.solver.result import Floats, Indices
 from fastdyn.solver.slots import from_slots
 
 NOT_FINITE = 1e-300
@@ -101,17 +99,12 @@ def internal_forces(layout: Layout) -> Floats:
 
 def cell_stresses(assembly: Assembly, layout: Layout) -> tuple[Floats, Floats]:
     """The mean Cauchy stress of each cell, and its von Mises stress."""
-    fields = fields_by_slot(layout)
-    fields[VOLUME_RATIO] = von_mises_of(fields.T)
+    stress, von_mises = np.empty((len(layout.cell_slot), 6)), np.empty(len(layout.cell_slot))
     thickness = np.array([section.thickness for section in assembly.sections])
-    if (thickness != 1.0).any():
-        fields[: VOLUME_RATIO + 1] /= np.repeat(
-            thickness[layout.solid.elements.blocks.section], layout.solid.elements.blocks.groups * WIDTH
-        )
-    stress = np.zeros((len(layout.cell_slot), 6))
-    for component in (STRESS_XX, STRESS_YY, STRESS_ZZ, STRESS_XY):
-        stress[:, component] = fields[component].take(layout.cell_slot)
-    return stress, fields[VOLUME_RATIO].take(layout.cell_slot)
+    read_stresses(
+        fields_by_slot(layout), layout.cell_slot, assembly.cell_section, thickness, stress, von_mises
+    )
+    return stress, von_mises
 
 
 def point_fields(layout: Layout) -> Floats:

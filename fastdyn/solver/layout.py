@@ -9,14 +9,14 @@ from fastdyn.jit.lanes import WIDTH
 from fastdyn.jit.records import Table
 from fastdyn.jit.structs import Floats1, Shorts1, aligned_zeros
 from fastdyn.jit.tasks import address_of
-from fastdyn.jit.threads import Crew
 from fastdyn.kernels.elements.blocks import FIELD_ROWS, Block, Elements, Preparation
 from fastdyn.kernels.elements.geometry import store_modes
 from fastdyn.kernels.elements.interface import cell_state_size
 from fastdyn.kernels.elements.numbering import connect, curve_keys, visit_patches
 from fastdyn.kernels.elements.tasks import element_with, force_task, preparation_task
 from fastdyn.kernels.materials.interface import Section
-from fastdyn.kernels.stepping.passes import assemble_border, move_border, scale_velocity, step_patch
+from fastdyn.kernels.stepping.free_velocity import kick_surface
+from fastdyn.kernels.stepping.passes import assemble_border, move_border, step_patch
 from fastdyn.kernels.stepping.scaling import Pieces, Scaling
 from fastdyn.kernels.stepping.solid import Solid
 from fastdyn.kernels.storage.nodes import Nodes, Surface
@@ -24,6 +24,7 @@ from fastdyn.kernels.storage.spans import Patches, Span
 from fastdyn.kernels.storage.step import Step
 from fastdyn.kernels.storage.sums import FreeMotion, Sums, sums_for
 from fastdyn.parallel.spans import border_spans, cut_runs, offsets, padded, spread_out
+from fastdyn.parallel.threads import lone_crew
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.damping import nodal_drag
 from fastdyn.solver.result import Indices
@@ -55,12 +56,19 @@ class Layout:
 
 
 def order_along_curve(assembly: Assembly) -> Ints:
+    """Piece by piece. The pieces follow the curve too, so that a thread or a rank gets neighbours."""
     points, cells = assembly.scene.points, assembly.elements
     used = assembly.mass > 0
     low = [float(points[:, axis].min(where=used, initial=np.inf)) for axis in (0, 1)]
     side = max(float(points[:, axis].max(where=used, initial=-np.inf)) - low[axis] for axis in (0, 1))
     keys = np.empty(len(cells), np.int64)
-    curve_keys(points, cells, assembly.piece, (low[0], low[1], side), keys)
+    box, place_of_piece = (low[0], low[1], side), assembly.piece
+    if (count := len(assembly.body_of_piece)) > 1:
+        a_cell = np.empty(count, np.int64)
+        a_cell[assembly.piece[cells[:, 0]]] = np.arange(len(cells))
+        curve_keys(points, cells[a_cell], np.zeros_like(assembly.piece), box, keys)
+        place_of_piece = np.argsort(np.argsort(keys[:count], kind="stable")).astype(np.int32)[assembly.piece]
+    curve_keys(points, cells, place_of_piece, box, keys)
     return np.argsort(keys)
 
 
@@ -143,9 +151,14 @@ def _cut_nodes(
     node_slot = np.full(len(piece), -1, np.int32)
     seam_nodes, surface_nodes = np.flatnonzero((visits > 1) & ~surface), np.flatnonzero(surface)
     seam_nodes = seam_nodes[np.argsort(last_patch[seam_nodes], kind="stable")]
-    surface_nodes = surface_nodes[np.argsort(piece[surface_nodes], kind="stable")]
+    of_piece = np.zeros(patches.piece.max() + 1, np.int64)
+    of_piece[patches.piece] = np.arange(patch_count)
+    surface_nodes = surface_nodes[np.argsort(of_piece[piece[surface_nodes]], kind="stable")]
     seam = border_spans(seam_nodes, piece, starts[-1], node_slot)
     outer = border_spans(surface_nodes, piece, seam.stop.max(initial=starts[-1]), node_slot)
+    is_alone = (np.bincount(patches.piece) == 1) & (np.bincount(outer.piece) == 1)
+    mirrored = np.flatnonzero(is_alone[outer.piece])
+    patches.mirrored[of_piece[outer.piece[mirrored]]] = patch_count + len(seam) + mirrored
     return Span.joined(patches, seam, outer), patch_count + len(seam), node_slot, surface_nodes
 
 
@@ -170,6 +183,7 @@ def _patches(spans: Table[Span], count: int, first_surface_span: int, masters: N
         count=count,
         first_surface_span=first_surface_span,
         first_border=first_border,
+        borders=np.setdiff1d(np.arange(count, len(spans)), spans.mirrored).astype(np.uint32),
         masters=masters,
         first_ghost=offsets(ghost_counts).astype(np.uint32),
         ghosts=ghosts.astype(np.uint32),
@@ -226,6 +240,7 @@ def _solid(elements: Elements, patches: Patches, piece_count: int, is_round: boo
         surface=Surface(
             nodes=nodes,
             first=first_surface,
+            moved=on_surface[0],
             velocity=aligned_zeros(on_surface),
             dead_load=aligned_zeros(on_surface),
             piece=np.repeat(outer.piece, outer.stop - outer.start).astype(np.uint32),
@@ -240,10 +255,10 @@ def _solid(elements: Elements, patches: Patches, piece_count: int, is_round: boo
         ),
         step=elements.step,
         sums=elements.sums,
-        crew=Crew(),
+        crew=lone_crew(),
+        kick_task=address_of(kick_surface, Solid),
         patch_task=address_of(step_patch, Solid),
         border_task=address_of(move_border, Solid),
-        scaling_task=address_of(scale_velocity, Solid),
         assembly_task=address_of(assemble_border, Solid),
     )
 
@@ -261,7 +276,7 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
 
     masters = np.zeros((spans.ghost_stop - spans.stop)[:patch_count].sum(), np.uint32)
     corners = aligned_zeros(int(blocks.groups @ blocks.corner_count) * WIDTH, np.uint16)
-    connect(cells, blocks, spans[:patch_count], node_slot, np.full_like(node_slot, -1), masters, corners)
+    connect(cells, blocks, spans, patch_count, node_slot, np.full_like(node_slot, -1), masters, corners)
     geometry = aligned_zeros(int(blocks.groups @ blocks.geometry_size) * WIDTH)
     store_modes(assembly.scene.points, cells, blocks, geometry)
     cell_slot = np.empty(len(order), np.int32)

@@ -1,21 +1,26 @@
 """The contacts that couple nodes, as the kernels take them."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.jit.records import Table
 from fastdyn.jit.tasks import address_of
-from fastdyn.kernels.contact import tasks
 from fastdyn.kernels.contact.averaging import MOST_STRIPS
 from fastdyn.kernels.contact.constraints import FREE, Constraints
 from fastdyn.kernels.contact.corners import add_corners, measure_corners
 from fastdyn.kernels.contact.outline import Outline
 from fastdyn.kernels.contact.storage import (
+    CHUNK,
+    EFFORT_SPACING,
     MOST_TERMS,
     ActiveSet,
+    Chunk,
     Contact,
     Contacts,
     Edges,
+    Effort,
     Islands,
     Memories,
     Memory,
@@ -35,6 +40,7 @@ from fastdyn.solver.layout import Ints, Layout
 
 SKIN = 0.4  # of the median segment
 LONE_SKIN = 0.7  # of the shortest: as thick as leaves a lone piece's lists empty
+_RUNS_OF_ISLANDS = 4  # for each thread, so that one that is done can take another's
 BAND_ROOM = 64  # entries of H for each vertex. Only those that an island uses take memory
 
 
@@ -68,6 +74,7 @@ def _zeros(*shape: int) -> Ints:
 def _neighbours(case: Case, assembly: Assembly, outline: Outline, press_fit: float) -> Neighbours:
     vertices, lengths, contact = len(outline.node), outline.rest_length, case.contact
     several = contact.enabled and len(assembly.body_of_piece) > 1
+    chunks = -(-vertices // CHUNK)
     return Neighbours(
         between_pieces=several,
         self_contact=contact.enabled and contact.self_contact and case.dimension == 2,
@@ -77,9 +84,15 @@ def _neighbours(case: Case, assembly: Assembly, outline: Outline, press_fit: flo
         built_at=outline.place.copy(),
         first_in_bucket=_indices((2 << vertices.bit_length()) + 2),
         in_buckets=_indices(8 * vertices),
-        first=_indices(vertices + 1),
-        segments=_indices(4 * vertices),
+        chunks=Chunk.table(chunks),
+        **_lists(chunks, 4 * min(vertices, CHUNK)),
     )
+
+
+def _lists(*shape: int) -> dict[str, Any]:
+    return {"fronts": np.zeros(shape)} | {
+        name: _indices(*shape) for name in ("vertices", "segments", "chosen")
+    }
 
 
 def pairs_of(
@@ -105,11 +118,14 @@ def pairs_of(
             np.column_stack([outline.preceding, outline.following])
         ]
     band = BAND_ROOM * (vertices + BAND_ROOM)  # it must not grow, or a resumed run would solve otherwise
+    workers = 1 if len(solid.crew.runs) == 1 else _RUNS_OF_ISLANDS * len(solid.crew.runs)
     pairs = Pairs(
         surface=solid.surface,
         limits=limits,
         amplitudes=amplitudes,
         step=solid.step,
+        crew=solid.crew,
+        efforts=Effort.table(EFFORT_SPACING * (workers - 1) + 1),
         outline=outline,
         neighbours=near,
         edges=Edges(
@@ -120,14 +136,15 @@ def pairs_of(
             seen_at=np.zeros((2 * vertices, 2)),
             rows=NearEdge.table(16),
         ),
-        contacts=Contacts(first=_indices(vertices + 1), rows=Contact.table(0), terms=Term.table(0)),
-        previous=Memories(first=_indices(vertices + 1), rows=Memory.table(0)),
+        contacts=Contacts(rows=Contact.table(0), terms=Term.table(0)),
+        previous=Memories(ranges=_indices(vertices, 2), rows=Memory.table(0)),
         strips=Strip.table(MOST_STRIPS),
         islands=Islands(
             first_contact=_zeros(nodes + 2),
             contacts=_indices(0),
             first_entry=_zeros(nodes + 2),
             entries=_zeros(nodes),
+            first_touch=_zeros(nodes + 2),
             parent=_zeros(nodes) - 1,
             label=_zeros(nodes),
         ),
@@ -135,8 +152,8 @@ def pairs_of(
             members=_indices(0),
             unknowns=Unknown.table(0),
             last_term=_zeros(nodes),
-            matrix=np.empty(band),
-            factor=np.empty(band),
+            matrix=np.empty((workers, band)),
+            factor=np.empty((workers, band)),
         ),
         rules=rules,
         totals=PairTotals.table(len(case.contact.pairs)),
@@ -149,17 +166,7 @@ def pairs_of(
         reaction=np.zeros((nodes, 2)),
     )
     hold_contacts(pairs, vertices // 4 + 8)
-    if near.between_pieces or near.self_contact or len(meet_edges):
-        pairs.watch_task = address_of(tasks.watch, Pairs)
-    if near.between_pieces:
-        compile_tasks(pairs)
     return pairs
-
-
-def compile_tasks(pairs: Pairs) -> None:
-    """A body that never comes near itself or a peg does without these."""
-    pairs.find_task, pairs.solve_task = address_of(tasks.find, Pairs), address_of(tasks.solve, Pairs)
-    pairs.work_task, pairs.book_task = address_of(tasks.add_up_work, Pairs), address_of(tasks.book, Pairs)
 
 
 def hold_contacts(pairs: Pairs, count: int) -> None:
@@ -172,6 +179,21 @@ def hold_contacts(pairs: Pairs, count: int) -> None:
     pairs.active_set.members, pairs.active_set.unknowns = _indices(count), Unknown.table(2 * count)
 
 
+def first_memories(pairs: Pairs) -> NDArray[np.uint32]:
+    """Vertex i has the memories first[i]:first[i + 1]."""
+    vertices = pairs.previous.rows.vertex[: pairs.previous.count]
+    return np.searchsorted(vertices, np.arange(len(pairs.outline.node) + 1)).astype(np.uint32)
+
+
+def recall(pairs: Pairs, memories: Table[Memory]) -> None:
+    """They come in the order of their vertices."""
+    previous = pairs.previous
+    hold_contacts(pairs, len(memories))
+    previous.count, previous.rows[: len(memories)] = len(memories), memories
+    first = first_memories(pairs)
+    previous.ranges = np.column_stack([first[:-1], first[1:]]) * (first[1:] > first[:-1])[:, None]
+
+
 def make_room(pairs: Pairs) -> None:
     """Double the list that ran out."""
     near, edges = pairs.neighbours, pairs.edges
@@ -179,7 +201,8 @@ def make_room(pairs: Pairs) -> None:
         if near.first_in_bucket[-1] > len(near.in_buckets):
             near.in_buckets = _indices(2 * int(near.first_in_bucket[-1]))
         else:
-            near.segments = _indices(2 * len(near.segments))
+            for name, values in _lists(len(near.chunks), 2 * near.segments.shape[1]).items():
+                setattr(near, name, values)
     elif edges.count == len(edges.rows):
         edges.rows = NearEdge.table(2 * len(edges.rows))
     else:

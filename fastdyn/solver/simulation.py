@@ -25,9 +25,10 @@ from fastdyn.solver.fields import (
     point_fields,
 )
 from fastdyn.solver.layout import Layout
+from fastdyn.solver.linking import link_contact
 from fastdyn.solver.material_state import shown_state
 from fastdyn.solver.own_part import own_part
-from fastdyn.solver.pairs import compile_tasks, make_room
+from fastdyn.solver.pairs import make_room
 from fastdyn.solver.recovery import contact_pressures, nodal_stresses
 from fastdyn.solver.result import Floats, Frame
 from fastdyn.solver.setup import prepare
@@ -68,7 +69,6 @@ class Simulation:
         self.last_frame_time = self.next_frame_time = 0.0
         self.has_failed = False
         self._chunk = 1
-        loop.advance(self.system, 0.0, 0)  # compiled or loaded here, and not while the clock runs
 
     def share_with(self, team: Team) -> None:
         """Keep only this rank's part. From here on, every rank must make every call."""
@@ -127,7 +127,7 @@ class Simulation:
                 make_room(system.pairs)
             else:
                 paused = time.perf_counter()
-                compile_tasks(system.pairs)
+                link_contact(system.pairs)
                 start += time.perf_counter() - paused
         oversight.tell_conflicts()
         if status == loop.SLOWED:
@@ -160,7 +160,9 @@ class Simulation:
         end, interval = self.case.time.end, now - self.last_frame_time
         self.last_frame_time = now
         self.next_frame_time = next_due(now, step_before, end / max(1, output.frames), end)
+        start = time.perf_counter()
         self.oversight.survey(now, is_last=self.has_reached(end))
+        self.stepping_seconds += time.perf_counter() - start
         if with_fields:
             stress, von_mises = cell_stresses(self.assembly, self.layout)
             with self.team.together():

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fastdyn.kernels.elements.reading import read_nodes
 from fastdyn.solver.result import Indices
 
 
@@ -21,6 +22,6 @@ def to_slots(values: NDArray[np.float64], slot: Indices, into: NDArray[np.float6
 
 
 def from_slots(values: NDArray[np.float64], slot: Indices) -> NDArray[np.float64]:
-    taken = values.take(slot, axis=0, mode="wrap")
-    taken[slot < 0] = 0.0
+    taken = np.empty((len(slot), 2))
+    read_nodes(values, slot, taken)
     return taken

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from fastdyn.jit.records import as_floats
 from fastdyn.kernels.contact.obstacles import place
+from fastdyn.kernels.contact.storage import Memory
 from fastdyn.kernels.stepping.evaluation import compute_forces
 from fastdyn.kernels.stepping.step_control import TOLERANCE
 from fastdyn.solver.material_state import state_places
-from fastdyn.solver.pairs import hold_contacts
+from fastdyn.solver.pairs import first_memories, recall
 from fastdyn.solver.simulation import Simulation
 from fastdyn.solver.slots import from_slots, to_slots
 
@@ -97,34 +98,41 @@ def _restore_oversight(simulation: Simulation, kept: dict[str, Any]) -> None:
         row.body, row.other = pair
 
 
+def _copied(state: State) -> State:
+    return {name: np.array(values) for name, values in state.items()}
+
+
 def capture(simulation: Simulation) -> State:
+    """It shares no memory with the simulation."""
     layout, system, numbers = simulation.layout, simulation.system, simulation.assembly.scene.node_numbers
     limits, previous = system.limits, system.pairs.previous
     state = {key: np.array(getattr(*where)) for key, where in _places(simulation).items()}
-    rows = layout.on_surface(layout.surface_nodes)
-    surface = layout.surface_nodes if numbers is None else numbers[layout.surface_nodes]
+    surface = np.sort(layout.surface_nodes)
+    rows, surface = layout.on_surface(surface), surface if numbers is None else numbers[surface]
     node, obstacle = np.nonzero(limits.closed[rows])
     return (
         state
         | _spread_over_ranks(simulation)
         | _oversight_state(simulation)
-        | {
-            "pairs.built_at": system.pairs.neighbours.built_at,
-            "pairs.first": previous.first,
-            "pairs.segments": previous.rows.segment[: previous.count],
-            "pairs.impulses": np.column_stack([previous.rows.push, previous.rows.drag])[: previous.count],
-            "pairs.totals": as_floats(system.pairs.totals),
-            "surface_nodes": surface,
-            "contact_impulse": limits.node_impulse[rows],
-            "closed_gaps": np.column_stack([surface[node], obstacle]),
-            "obstacle_totals": as_floats(limits.obstacle_totals),
-            "amplitudes": system.amplitudes.over_step_before,
-            "amplitudes_reached": system.amplitudes.reached,
-            "obstacle_poses": as_floats(limits.poses),
-            "balances": np.column_stack([as_floats(system.balances.rows), layout.solid.surface.work]),
-            "resultants": as_floats(limits.resultants),
-            "contact_push": limits.node_push[rows] if len(limits.node_push) else np.zeros(0),
-        }
+        | _copied(
+            {
+                "pairs.built_at": system.pairs.neighbours.built_at,
+                "pairs.first": first_memories(system.pairs),
+                "pairs.segments": previous.rows.segment[: previous.count],
+                "pairs.impulses": np.column_stack([previous.rows.push, previous.rows.drag])[: previous.count],
+                "pairs.totals": as_floats(system.pairs.totals),
+                "surface_nodes": surface,
+                "contact_impulse": limits.node_impulse[rows],
+                "closed_gaps": np.column_stack([surface[node], obstacle]),
+                "obstacle_totals": as_floats(limits.obstacle_totals),
+                "amplitudes": system.amplitudes.over_step_before,
+                "amplitudes_reached": system.amplitudes.reached,
+                "obstacle_poses": as_floats(limits.poses),
+                "balances": np.column_stack([as_floats(system.balances.rows), layout.solid.surface.work]),
+                "resultants": as_floats(limits.resultants),
+                "contact_push": limits.node_push[rows] if len(limits.node_push) else np.zeros(0),
+            }
+        )
     )
 
 
@@ -169,15 +177,16 @@ def restore(simulation: Simulation, state: State) -> None:
     else:
         limits.pushing_time = 0.0
 
-    previous, count = system.pairs.previous, len(state["pairs.segments"])
-    hold_contacts(system.pairs, count)
     if len(state["pairs.built_at"]):  # format 1 has no outline where only obstacles could be touched
-        previous.count, previous.first[:] = count, state["pairs.first"]
+        counts, (push, drag) = np.diff(state["pairs.first"]), state["pairs.impulses"].T
+        vertex = np.repeat(np.arange(len(counts)), counts)
+        recall(
+            system.pairs,
+            Memory.table(len(push), vertex=vertex, segment=state["pairs.segments"], push=push, drag=drag),
+        )
         system.pairs.neighbours.built_at[:] = state["pairs.built_at"]
     if "oversight" in state:  # from format 2
         _restore_oversight(simulation, json.loads(state["oversight"].tobytes()))
-    previous.rows.segment[:count] = state["pairs.segments"]
-    previous.rows.push[:count], previous.rows.drag[:count] = state["pairs.impulses"].T
     as_floats(system.pairs.totals)[:] = state["pairs.totals"]
 
     end = simulation.case.time.end  # it may have been lowered

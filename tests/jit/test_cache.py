@@ -11,6 +11,7 @@ import numba
 import pytest
 
 import fastdyn
+from fastdyn.jit import processor
 from fastdyn.jit.cache import fingerprint
 from fastdyn.kernels.stepping.loop import advance
 
@@ -61,11 +62,19 @@ def test_so_is_one_in_a_file_outside_the_package(tmp_path):
     [
         (numba, "__version__"),
         (llvmlite, "__version__"),
-        (numba.config, "CPU_NAME"),
-        (numba.config, "CPU_FEATURES"),
+        (processor, "NAME"),
+        (processor, "FEATURES"),
+        (processor, "WIDTH"),
     ],
 )
 def test_another_compiler_or_processor_has_another_folder(owner, name, monkeypatch):
     before = fingerprint(advance.py_func)
     monkeypatch.setattr(owner, name, "other")
     assert fingerprint(advance.py_func) != before
+
+
+@pytest.mark.parametrize(("features", "width"), [("+avx2,+avx512f", "8"), ("+avx2,-avx512f", "4"), ("", "4")])
+def test_the_lanes_are_as_wide_as_the_processors_registers(features, width, tmp_path, monkeypatch):
+    monkeypatch.delenv("FASTDYN_LANES", raising=False)
+    monkeypatch.setenv("NUMBA_CPU_FEATURES", features)
+    assert python("from fastdyn.jit.lanes import WIDTH; print(WIDTH)", tmp_path) == [width]

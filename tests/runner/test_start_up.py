@@ -5,6 +5,7 @@ import sys
 import numba
 import pytest
 
+from fastdyn.jit.lanes import WIDTH
 from fastdyn.parallel.threads import thread_count
 
 CASE = """
@@ -89,3 +90,17 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     print(first > 0, pool.map_async(work, range(2)).get(120) == [first, first])
 """
     assert python(CASE + code) == ["True", "True"]
+
+
+def test_on_a_first_run_a_helper_compiles_the_loop_and_other_lanes_give_the_same_result(tmp_path):
+    code = (
+        CASE
+        + """
+import os
+from fastdyn.kernels.stepping.loop import advance
+os.cpu_count = lambda: 2
+print(fastdyn.run(case, threads=1).history["strain_energy"][-1], len(advance.stats.cache_misses))
+"""
+    )
+    energy, misses = python(code, NUMBA_CACHE_DIR=str(tmp_path), FASTDYN_LANES=str(12 - WIDTH))
+    assert (float(energy), misses) == (pytest.approx(float(python(code)[0]), rel=1e-12), "0")

@@ -193,14 +193,13 @@ def test_a_restart_keeps_the_bits_and_the_warnings(name, tmp_path):
 @pytest.fixture
 def blind_search(monkeypatch):
     """A search that finds nothing, as if it had a fault."""
-    from fastdyn.solver import setup
+    from fastdyn.runner import running
 
-    def pairs_of(*arguments, seeing=setup.pairs_of):
-        found = seeing(*arguments)
-        found.watch_task = 0
-        return found
+    def link(system, seeing=running.link):
+        seeing(system)
+        system.pairs.watch_task = 0
 
-    monkeypatch.setattr(setup, "pairs_of", pairs_of)
+    monkeypatch.setattr(running, "link", link)
 
 
 def test_an_overlap_is_reported_when_the_search_misses_it(blind_search):

@@ -6,12 +6,14 @@ on. A sliding contact's drag follows its push.
 """
 
 import math
+from typing import NamedTuple
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.structs import Indices1, Ints1
+from fastdyn.jit.records import Table
+from fastdyn.jit.structs import Floats1, Indices1, Ints1, between
 from fastdyn.kernels.contact.law import friction_impulse
-from fastdyn.kernels.contact.rows import apply, impulse_of, rates, set_compliances, shift
-from fastdyn.kernels.contact.storage import ActiveSet, Contact, Pairs, Unknown
+from fastdyn.kernels.contact.rows import apply, impulse_of, rates, set_compliances, shift, terms_of
+from fastdyn.kernels.contact.storage import Contact, Pairs, Unknown
 from fastdyn.kernels.storage.nodes import mass_of
 
 _MOST_PIVOTS = 60
@@ -19,9 +21,15 @@ _DAMPING = 1e-11  # of the diagonal, which makes a repeated contact's equation s
 _WAITING, _IDLE = -1, -2
 
 
+class _Room(NamedTuple):
+    unknowns: Table[Unknown]
+    matrix: Floats1
+    factor: Floats1
+
+
 @inlined
-def _add_unknowns(pairs: Pairs, contact: int, count: int) -> int:
-    row, unknowns = pairs.contacts.rows[contact], pairs.active_set.unknowns
+def _add_unknowns(pairs: Pairs, unknowns: Table[Unknown], contact: int, count: int) -> int:
+    row = pairs.contacts.rows[contact]
     rate, slip = rates(pairs.velocity, pairs.contacts.terms, row)
     row.unknown, row.unknown_count = count, 1
     normal = unknowns[count]
@@ -41,7 +49,7 @@ def _link_terms(pairs: Pairs, members: Indices1) -> None:
     """Chain the active contacts' terms node by node."""
     rows, terms, last_term = pairs.contacts.rows, pairs.contacts.terms, pairs.active_set.last_term
     for contact in members:
-        for term in terms[rows[contact].first_term : rows[contact].term_stop]:
+        for term in terms_of(pairs, rows[contact]):
             last_term[term.node] = -1
     for contact in members:
         row = rows[contact]
@@ -52,20 +60,20 @@ def _link_terms(pairs: Pairs, members: Indices1) -> None:
 
 
 @inlined
-def _number(pairs: Pairs, members: Indices1) -> tuple[int, int]:
+def _number(pairs: Pairs, unknowns: Table[Unknown], members: Indices1) -> tuple[int, int]:
     """Breadth first, as Cuthill and McKee do. Returns the number of unknowns and the half bandwidth."""
     rows, terms, work = pairs.contacts.rows, pairs.contacts.terms, pairs.active_set
     count = done = band = 0
     for start in members:
         if rows[start].unknown == _WAITING:
-            count = _add_unknowns(pairs, start, count)
+            count = _add_unknowns(pairs, unknowns, start, count)
         while done < count:
-            row = rows[work.unknowns[done].contact]
-            for term in terms[row.first_term : row.term_stop]:
+            row = rows[unknowns[done].contact]
+            for term in terms_of(pairs, row):
                 link = work.last_term[term.node] if _is_mobile(pairs, term.node) else -1
                 while link >= 0:
                     if rows[terms[link].contact].unknown == _WAITING:
-                        count = _add_unknowns(pairs, terms[link].contact, count)
+                        count = _add_unknowns(pairs, unknowns, terms[link].contact, count)
                     link = terms[link].earlier
             band, done = max(band, count - 1 - done), done + row.unknown_count
     return count, band
@@ -88,21 +96,16 @@ def _direction(row: Contact, is_drag: int) -> tuple[float, float]:
     return impulse_of(row, 0.0, 1.0) if is_drag else impulse_of(row, 1.0, _drag_per_push(row))
 
 
-@subroutine
-def _assemble(pairs: Pairs, count: int, width: int) -> None:
+@inlined
+def _assemble(pairs: Pairs, room: _Room, count: int, width: int) -> None:
     """The entry of H in row i and column i - k goes to `matrix[i * width + k]`."""
-    rows, terms, work, matrix = (
-        pairs.contacts.rows,
-        pairs.contacts.terms,
-        pairs.active_set,
-        pairs.active_set.matrix,
-    )
+    rows, terms, work, matrix = pairs.contacts.rows, pairs.contacts.terms, pairs.active_set, room.matrix
     for entry in range(count * width):
         matrix[entry] = 0.0
     for index in range(count):
-        row = rows[work.unknowns[index].contact]
-        x, y = _direction(row, work.unknowns[index].is_drag)
-        for term in terms[row.first_term : row.term_stop]:
+        row = rows[room.unknowns[index].contact]
+        x, y = _direction(row, room.unknowns[index].is_drag)
+        for term in terms_of(pairs, row):
             move_x = term.weight * x * pairs.mobility[term.node, 0]
             move_y = term.weight * y * pairs.mobility[term.node, 1]
             link = work.last_term[term.node] if _is_mobile(pairs, term.node) else -1
@@ -116,10 +119,10 @@ def _assemble(pairs: Pairs, count: int, width: int) -> None:
                 link = terms[link].earlier
 
 
-@subroutine
-def _solve(work: ActiveSet, count: int, width: int, unchanged: int) -> None:
+@inlined
+def _solve(room: _Room, count: int, width: int, unchanged: int) -> None:
     """Give each free unknown its `change`, by L D L^T. The factor's first rows are kept from the last call."""
-    unknowns, matrix, factor = work.unknowns, work.matrix, work.factor
+    unknowns, matrix, factor = room
     for i in range(count):
         own, at, band = unknowns[i], i * width, min(i, width - 1)
         if i >= unchanged:
@@ -160,15 +163,15 @@ def _share_to_bound(row: Contact, own: Unknown, push_change: float) -> float:
     )
 
 
-@subroutine
-def _step(pairs: Pairs, members: Indices1, most: float) -> None:
+@inlined
+def _step(pairs: Pairs, work: _Room, members: Indices1, most: float) -> None:
     """Does nothing if the band is too wide for the room that there is."""
-    work, rows, unknowns = pairs.active_set, pairs.contacts.rows, pairs.active_set.unknowns
+    rows, unknowns = pairs.contacts.rows, work.unknowns
     _link_terms(pairs, members)
-    count, band = _number(pairs, members)
+    count, band = _number(pairs, unknowns, members)
     if count * (band + 1) > len(work.matrix):
         return
-    _assemble(pairs, count, band + 1)
+    _assemble(pairs, work, count, band + 1)
     unchanged = 0
     for _ in range(_MOST_PIVOTS):
         _solve(work, count, band + 1, unchanged)
@@ -179,10 +182,10 @@ def _step(pairs: Pairs, members: Indices1, most: float) -> None:
             room = _share_to_bound(row, own, unknowns[row.unknown].change) if own.is_free else math.inf
             if room < share:
                 share, blocker = room, index
-        for own in unknowns[:count]:
+        for own in between(unknowns, 0, count):
             if not share * abs(own.change) <= most:
                 return
-        for own in unknowns[:count]:
+        for own in between(unknowns, 0, count):
             change, own.residual = share * own.change, (1.0 - share) * own.residual
             row = rows[own.contact]
             shift(
@@ -200,12 +203,12 @@ def _step(pairs: Pairs, members: Indices1, most: float) -> None:
 
 
 @inlined
-def _touches_as_contacts(pairs: Pairs, entries: Ints1) -> int:
-    """Write the obstacles' active touches after the last contact. Returns where they stop."""
-    limits, contacts, stop = pairs.limits, pairs.contacts, pairs.contacts.count
+def _touches_as_contacts(pairs: Pairs, entries: Ints1, start: int) -> int:
+    """Write the obstacles' active touches as rows, past the last contact. Returns where they stop."""
+    limits, contacts, stop = pairs.limits, pairs.contacts, start
     for entry in entries:
         node = limits.nodes[entry]
-        for touch in limits.touches[limits.first_touch[entry] : limits.first_touch[entry + 1]]:
+        for touch in between(limits.touches, limits.first_touch[entry], limits.first_touch[entry + 1]):
             if touch.push > 0.0:
                 row, at, mass = (
                     contacts.rows[stop],
@@ -228,16 +231,21 @@ def _touches_as_contacts(pairs: Pairs, entries: Ints1) -> int:
 
 
 @subroutine
-def solve_active_set(pairs: Pairs, members: Indices1, entries: Ints1, most: float) -> None:
+def solve_active_set(
+    pairs: Pairs, island: int, worker: int, members: Indices1, entries: Ints1, most: float
+) -> None:
     """A step that would take an impulse past `most` is left out: friction has locked a wedge, and sweeps free it."""
-    contacts, everyone, count = pairs.contacts, pairs.active_set.members, len(members)
+    contacts, work, count = pairs.contacts, pairs.active_set, len(members)
+    touches_before = pairs.islands.first_touch[island]
+    start, at = contacts.count + touches_before, pairs.islands.first_contact[island] + touches_before
+    stop = _touches_as_contacts(pairs, entries, start)
+    everyone = between(work.members, at, at + count + stop - start)
     for index in range(count):
         everyone[index] = members[index]
-    stop = _touches_as_contacts(pairs, entries)
-    for contact in range(contacts.count, stop):
-        row, everyone[count] = contacts.rows[contact], contact
+    for contact in range(start, stop):
+        row, everyone[count + contact - start] = contacts.rows[contact], contact
         apply(pairs.reaction, pairs.mobility, contacts.terms, row, -row.push, -row.drag)
-        count += 1
-    _step(pairs, everyone[:count], most)
-    for row in contacts.rows[contacts.count : stop]:
+    unknowns = between(work.unknowns, 2 * at, 2 * (at + len(everyone)))
+    _step(pairs, _Room(unknowns, work.matrix[worker], work.factor[worker]), everyone, most)
+    for row in between(contacts.rows, start, stop):
         apply(pairs.reaction, pairs.mobility, contacts.terms, row, row.push, row.drag)

@@ -2,10 +2,12 @@
 
 import math
 
-from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.compiling import inlined, subroutine, viewing
 from fastdyn.jit.structs import Floats2
-from fastdyn.kernels.contact.outline import Outline, locate, measure_segments
-from fastdyn.kernels.contact.storage import Neighbours
+from fastdyn.jit.threads import for_each
+from fastdyn.kernels.contact.outline import Outline, conforms, locate, measure_segments
+from fastdyn.kernels.contact.rows import HAIR
+from fastdyn.kernels.contact.storage import CHUNK, Neighbours, Pairs
 
 NEAR = 0.1  # of a segment: how far in front of it a vertex may be, and yet have a contact
 _GRID = 2.0  # times the root mean square segment, which bounds the squares that all segments cover
@@ -81,21 +83,24 @@ def _fill_buckets(outline: Outline, near: Neighbours) -> bool:
     return True
 
 
-@subroutine
-def _rebuild(outline: Outline, near: Neighbours) -> bool:
-    """From the places in `built_at`. False if a list has no room."""
+@inlined
+def vertices_of(pairs: Pairs, chunk: int) -> tuple[int, int]:
+    return chunk * CHUNK, min((chunk + 1) * CHUNK, len(pairs.outline.node))
+
+
+@inlined
+def _front(outline: Outline, vertex: int, segment: int) -> float:
+    for own in (vertex, outline.preceding[vertex]):
+        if conforms(outline, own, outline.curvature[own], outline.rest_length[own], segment):
+            return NEAR * outline.rest_length[segment]
+    return 2.0 * HAIR * outline.length[segment]
+
+
+def list_neighbours(pairs: Pairs, chunk: int) -> None:
+    outline, near, (start, stop) = pairs.outline, pairs.neighbours, vertices_of(pairs, chunk)
     place, first, in_buckets, piece = near.built_at, near.first_in_bucket, near.in_buckets, outline.piece
-    measure_segments(outline, place)
-    squares = 0.0
-    for length in outline.length:
-        squares += length * length
-    if not squares < math.inf:  # the run has overflowed, and is about to say so
-        return True
-    near.grid_size = _GRID * math.sqrt(squares / len(place)) + near.least_reach
-    if not _fill_buckets(outline, near):
-        return False
-    found, inverse = 0, 1.0 / near.grid_size
-    for vertex in range(len(place)):
+    found, inverse, near.chunks[chunk].listed = 0, 1.0 / near.grid_size, -1
+    for vertex in range(start, stop):
         bucket = _bucket(near, math.floor(place[vertex, 0] * inverse), math.floor(place[vertex, 1] * inverse))
         last = -1
         for entry in range(first[bucket], first[bucket + 1]):
@@ -110,13 +115,40 @@ def _rebuild(outline: Outline, near: Neighbours) -> bool:
                 continue
             if own and _is_across_a_wall(outline, vertex, segment):
                 continue
-            if found == len(near.segments):
-                return False
-            near.segments[found] = last = segment
+            if found == near.segments.shape[1]:
+                return
+            near.vertices[chunk, found], near.fronts[chunk, found] = vertex, _front(outline, vertex, segment)
+            near.segments[chunk, found] = last = segment
             found += 1
-        near.first[vertex + 1] = found
+    near.chunks[chunk].listed = found
+
+
+@subroutine
+def _rebuild(pairs: Pairs) -> bool:
+    """From the places in `built_at`. False if a list has no room."""
+    outline, near, squares = pairs.outline, pairs.neighbours, 0.0
+    measure_segments(outline, near.built_at, 0, len(outline.node))
+    for length in outline.length:
+        squares += length * length
+    if not squares < math.inf:  # the run has overflowed, and is about to say so
+        return True
+    near.grid_size = _GRID * math.sqrt(squares / len(outline.node)) + near.least_reach
+    if not _fill_buckets(outline, near):
+        return False
+    for_each(pairs.crew, pairs.listing_task, pairs, len(near.chunks))
+    near.count = 0
+    for chunk in near.chunks:
+        if chunk.listed < 0:
+            return False
+        near.count += chunk.listed
     near.stale = 0
     return True
+
+
+@viewing
+def _moved(pairs: Pairs) -> Floats2:
+    nodes = pairs.surface.nodes
+    return nodes.displacement[nodes.source, pairs.surface.first :]
 
 
 @inlined
@@ -125,38 +157,53 @@ def _place_now(outline: Outline, moved: Floats2, vertex: int) -> tuple[float, fl
     return rest[vertex, 0] + moved[node, 0], rest[vertex, 1] + moved[node, 1]
 
 
+def place_vertices(pairs: Pairs, chunk: int) -> None:
+    outline, near, moved, (start, stop) = (
+        pairs.outline,
+        pairs.neighbours,
+        _moved(pairs),
+        vertices_of(pairs, chunk),
+    )
+    place, built_at, farthest = outline.place, near.built_at, 0.0
+    shift_x, shift_y, turn_x, turn_y = near.shift_x, near.shift_y, near.turn_x, near.turn_y
+    for vertex in range(start, stop):
+        x, y = _place_now(outline, moved, vertex)
+        dx = x - (shift_x + turn_x * built_at[vertex, 0] - turn_y * built_at[vertex, 1])
+        dy = y - (shift_y + turn_y * built_at[vertex, 0] + turn_x * built_at[vertex, 1])
+        place[vertex, 0], place[vertex, 1], farthest = x, y, max(farthest, dx * dx + dy * dy)
+    near.chunks[chunk].farthest = farthest
+
+
 @inlined
-def move_outline(outline: Outline, near: Neighbours, moved: Floats2) -> float:
+def move_outline(pairs: Pairs) -> float:
     """Put the vertices where they are now. Returns the farthest move since the lists were built, squared.
 
     A piece that is alone comes no nearer to itself by moving rigidly, so that is left out.
     """
-    place, rest, node, built_at = outline.place, outline.rest_place, outline.node, near.built_at
-    shift_x = shift_y = turn_y = 0.0
-    turn_x = 1.0
+    outline, near, built_at = pairs.outline, pairs.neighbours, pairs.neighbours.built_at
     if not near.between_pieces:
+        moved, turn_x, turn_y = _moved(pairs), 1.0, 0.0
         (x0, y0), (x1, y1) = _place_now(outline, moved, 0), _place_now(outline, moved, near.far_vertex)
         ax, ay = built_at[near.far_vertex, 0] - built_at[0, 0], built_at[near.far_vertex, 1] - built_at[0, 1]
         bx, by = x1 - x0, y1 - y0
         size = math.sqrt((ax * ax + ay * ay) * (bx * bx + by * by))
         if size > 0.0:
             turn_x, turn_y = (ax * bx + ay * by) / size, (ax * by - ay * bx) / size
-        shift_x = x0 - (turn_x * built_at[0, 0] - turn_y * built_at[0, 1])
-        shift_y = y0 - (turn_y * built_at[0, 0] + turn_x * built_at[0, 1])
+        near.shift_x = x0 - (turn_x * built_at[0, 0] - turn_y * built_at[0, 1])
+        near.shift_y = y0 - (turn_y * built_at[0, 0] + turn_x * built_at[0, 1])
+        near.turn_x, near.turn_y = turn_x, turn_y
+    for_each(pairs.crew, pairs.placing_task, pairs, len(near.chunks))
     farthest = 0.0
-    for vertex in range(len(place)):
-        x, y = rest[vertex, 0] + moved[node[vertex], 0], rest[vertex, 1] + moved[node[vertex], 1]
-        dx = x - (shift_x + turn_x * built_at[vertex, 0] - turn_y * built_at[vertex, 1])
-        dy = y - (shift_y + turn_y * built_at[vertex, 0] + turn_x * built_at[vertex, 1])
-        place[vertex, 0], place[vertex, 1], farthest = x, y, max(farthest, dx * dx + dy * dy)
+    for chunk in near.chunks:
+        farthest = max(farthest, chunk.farthest)
     return farthest
 
 
 @inlined
-def keep_fresh(outline: Outline, near: Neighbours, farthest: float) -> bool:
-    place, built_at = outline.place, near.built_at
+def keep_fresh(pairs: Pairs, farthest: float) -> bool:
+    near, place, built_at = pairs.neighbours, pairs.outline.place, pairs.neighbours.built_at
     if farthest > 0.25 * near.skin * near.skin:
         near.stale = 1
         for vertex in range(len(place)):
             built_at[vertex, 0], built_at[vertex, 1] = place[vertex, 0], place[vertex, 1]
-    return _rebuild(outline, near) if near.stale else True
+    return _rebuild(pairs) if near.stale else True

@@ -3,8 +3,9 @@
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.lanes import WIDTH, all_below, load, load_xy, magnitude
 from fastdyn.jit.records import Table
-from fastdyn.jit.structs import Flags2, Floats1, Floats2, Indices1, Ints1, Ints2, Struct
+from fastdyn.jit.structs import Flags2, Floats1, Floats2, Indices1, Ints1, Ints2, Struct, between
 from fastdyn.jit.summation import compensated
 from fastdyn.jit.tasks import call
 from fastdyn.kernels.contact import node_contact as c
@@ -49,9 +50,11 @@ class Constraints(Struct):
     holding: Floats2  # each constrained node's impulse from its supports, for a unit of mass
 
     # A node is looked at again only when it and the obstacles may have used up its clearance
-    watched: Indices1
+    watched: (
+        Indices1  # the first of each WIDTH nodes among which one is exposed or held, plus 1 if one is held
+    )
     clearance: Floats1
-    seen_at: Floats2
+    seen_at: Floats2  # its displacement then
     obstacle_path: float = 0.0
 
     closed: Flags2  # for each node and obstacle
@@ -100,39 +103,54 @@ def _look_at(limits: Constraints, index: int, node: int, x: float, y: float) -> 
 
 
 @subroutine
+def _add_touches(limits: Constraints, surface: Surface, node: int, found: int) -> int:
+    """Returns the number of touches so far, or -1 if they have no room."""
+    obstacles, nearest, (x, y) = limits.obstacles, math.inf, place_of(surface, node)
+    for index in range(len(obstacles)):
+        touching, gap = _look_at(limits, index, node, x, y)
+        nearest = min(nearest, gap - obstacles[index].lunge)
+        if found + touching > len(limits.touches):
+            return -1
+        for each in range(touching):
+            touch, seen = limits.touches[found], limits.polylines.touches[each]
+            obstacle, pose = obstacles[index], limits.poses[index]
+            touch.normal_x, touch.normal_y, touch.gap = seen.normal_x, seen.normal_y, seen.gap
+            touch.concave_radius, touch.facet, touch.obstacle = seen.concave_radius, seen.facet, index
+            touch.friction, touch.restitution = obstacle.friction, obstacle.restitution
+            touch.arm_x, touch.arm_y = x - pose.pivot_x, y - pose.pivot_y
+            touch.give = GIVE * min(1.0, mass_of(surface, node) / obstacle.mass) if obstacle.mass else 0.0
+            limits.deepest = max(limits.deepest, -seen.gap)
+            found += 1
+        limits.impacts += touching > 0 and not limits.closed[node, index]
+        limits.closed[node, index] = touching > 0
+    limits.clearance[node] = limits.obstacle_path + 0.99 * nearest - 2.0 * limits.touching_gap
+    return found
+
+
+@subroutine
 def find_touches(limits: Constraints, surface: Surface) -> bool:
     """List the nodes that are held or whose gap is closed. False if `touches` has no room for them."""
-    obstacles, seen_at, clearance = limits.obstacles, limits.seen_at, limits.clearance
+    seen_at, clearance, path = limits.seen_at, limits.clearance, limits.obstacle_path
+    moved = surface.nodes.displacement[surface.nodes.source, surface.first :]
     count = found = 0
-    for node in limits.watched:
-        first = found
-        x, y = place_of(surface, node)
-        if abs(x - seen_at[node, 0]) + abs(y - seen_at[node, 1]) + limits.obstacle_path >= clearance[node]:
-            nearest = math.inf
-            for index in range(len(obstacles)):
-                touching, gap = _look_at(limits, index, node, x, y)
-                nearest = min(nearest, gap - obstacles[index].lunge)
-                if found + touching > len(limits.touches):
+    for group in limits.watched:
+        if not group & 1:
+            (x, y), (seen_x, seen_y) = load_xy(moved, group), load_xy(seen_at, group)
+            if all_below(magnitude(x - seen_x) + magnitude(y - seen_y) + path - load(clearance, group), 0.0):
+                continue
+        for node in range(group & ~1, (group & ~1) + WIDTH):
+            first, way = (
+                found,
+                abs(moved[node, 0] - seen_at[node, 0]) + abs(moved[node, 1] - seen_at[node, 1]),
+            )
+            if way + path >= clearance[node]:
+                found = _add_touches(limits, surface, node, found)
+                if found < 0:
                     return False
-                for each in range(touching):
-                    touch, seen = limits.touches[found], limits.polylines.touches[each]
-                    obstacle, pose = obstacles[index], limits.poses[index]
-                    touch.normal_x, touch.normal_y, touch.gap = seen.normal_x, seen.normal_y, seen.gap
-                    touch.concave_radius, touch.facet, touch.obstacle = seen.concave_radius, seen.facet, index
-                    touch.friction, touch.restitution = obstacle.friction, obstacle.restitution
-                    touch.arm_x, touch.arm_y = x - pose.pivot_x, y - pose.pivot_y
-                    touch.give = (
-                        GIVE * min(1.0, mass_of(surface, node) / obstacle.mass) if obstacle.mass else 0.0
-                    )
-                    limits.deepest = max(limits.deepest, -seen.gap)
-                    found += 1
-                limits.impacts += touching > 0 and not limits.closed[node, index]
-                limits.closed[node, index] = touching > 0
-            seen_at[node, 0], seen_at[node, 1] = x, y
-            clearance[node] = limits.obstacle_path + 0.99 * nearest - 2.0 * limits.touching_gap
-        if found > first or limits.held_by[node, 0] != FREE or limits.held_by[node, 1] != FREE:
-            limits.nodes[count], limits.first_touch[count + 1] = node, found
-            count += 1
+                seen_at[node, 0], seen_at[node, 1] = moved[node, 0], moved[node, 1]
+            if found > first or limits.held_by[node, 0] != FREE or limits.held_by[node, 1] != FREE:
+                limits.nodes[count], limits.first_touch[count + 1] = node, found
+                count += 1
     limits.count = count
     return True
 
@@ -192,7 +210,7 @@ def constrained_velocity(
         vx = limits.held_velocity[node, 0] * amplitudes.over_step[limits.held_by[node, 0]]
     if not free_y:
         vy = limits.held_velocity[node, 1] * amplitudes.over_step[limits.held_by[node, 1]]
-    touches = limits.touches[limits.first_touch[entry] : limits.first_touch[entry + 1]]
+    touches = between(limits.touches, limits.first_touch[entry], limits.first_touch[entry + 1])
     after_x, after_y, jx, jy = vx, vy, 0.0, 0.0
     # Friction changes the sliding speed, and so a concave obstacle's allowance
     for _ in range(2 if len(touches) else 0):

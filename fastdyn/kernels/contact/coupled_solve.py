@@ -6,14 +6,14 @@ A node that is also held or on an obstacle is one more block of each sweep, solv
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.structs import Indices1, Ints1
+from fastdyn.jit.structs import Indices1, Ints1, between
 from fastdyn.kernels.contact.active_set import solve_active_set
 from fastdyn.kernels.contact.conflicts import GRAZING, SHORTEST_LEVER
 from fastdyn.kernels.contact.constraints import FREE, GIVE, constrained_velocity
 from fastdyn.kernels.contact.law import friction_impulse, least_opening_rate, normal_impulse
 from fastdyn.kernels.contact.obstacles import velocities_at
-from fastdyn.kernels.contact.rows import apply, is_on_obstacle, lever, rates, set_compliances
-from fastdyn.kernels.contact.storage import Contact, Pairs
+from fastdyn.kernels.contact.rows import apply, is_on_obstacle, lever, rates, set_compliances, terms_of
+from fastdyn.kernels.contact.storage import EFFORT_SPACING, Contact, Pairs
 from fastdyn.kernels.storage.nodes import mass_of
 
 # A sweep's largest change of velocity, over the largest that a contact gives
@@ -33,7 +33,7 @@ def _is_blocked(pairs: Pairs, row: Contact, advance: float) -> bool:
     if lever(pairs, row.first_term, row.term_stop, row.normal_x, row.normal_y) >= SHORTEST_LEVER:
         return False
     limits, closing, speed = pairs.limits, advance, abs(advance) + abs(row.slide)
-    for term in pairs.contacts.terms[row.first_term : row.term_stop]:
+    for term in terms_of(pairs, row):
         for axis, normal in ((0, row.normal_x), (1, row.normal_y)):
             amplitude = limits.held_by[term.node, axis]
             if amplitude != FREE:
@@ -76,7 +76,7 @@ def _prepare(pairs: Pairs, row: Contact, is_supported: bool) -> None:
     row.give = GIVE / mass if mass and row.normal_compliance < GIVE / mass else 0.0
     if row.blocked or row.give:
         row.normal_compliance = 0.0
-    for term in pairs.contacts.terms[row.first_term : row.term_stop]:
+    for term in terms_of(pairs, row):
         pairs.velocity[term.node, 0] = pairs.surface.velocity[term.node, 0]
         pairs.velocity[term.node, 1] = pairs.surface.velocity[term.node, 1]
 
@@ -111,7 +111,7 @@ def _start(pairs: Pairs, members: Indices1, entries: Ints1) -> tuple[float, floa
         row = rows[contact]
         rate, slip = rates(velocity, terms, row)
         speed = max(speed, abs(row.least - rate) + (abs(slip - row.slide) if row.friction else 0.0))
-        for term in terms[row.first_term : row.term_stop]:
+        for term in terms_of(pairs, row):
             mass += abs(term.weight) * mass_of(pairs.surface, term.node)
     for contact in members:
         apply(velocity, pairs.mobility, terms, rows[contact], rows[contact].push, rows[contact].drag)
@@ -152,12 +152,12 @@ def _sweep(pairs: Pairs, members: Indices1, entries: Ints1) -> tuple[float, floa
 
 
 @subroutine
-def solve_island(pairs: Pairs, island: int) -> None:
+def solve_island(pairs: Pairs, island: int, worker: int) -> None:
     islands, rows = pairs.islands, pairs.contacts.rows
-    members = islands.contacts[islands.first_contact[island] : islands.first_contact[island + 1]]
-    entries = islands.entries[islands.first_entry[island] : islands.first_entry[island + 1]]
+    members = between(islands.contacts, islands.first_contact[island], islands.first_contact[island + 1])
+    entries = between(islands.entries, islands.first_entry[island], islands.first_entry[island + 1])
     speed, mass = _start(pairs, members, entries)
-    noise, has_friction = 0.0, False
+    noise, has_friction = _ROUND_OFF * speed, False  # a node that an obstacle has stopped keeps that much
     for contact in members:
         has_friction |= rows[contact].friction > 0.0
         velocity = pairs.velocity[pairs.contacts.terms[rows[contact].first_term].node]
@@ -175,14 +175,19 @@ def solve_island(pairs: Pairs, island: int) -> None:
         if exact or (converged and not polishing) or sweeps == MOST_SWEEPS:
             break
         if sweeps >= next_direct and not is_fast:
-            solve_active_set(pairs, members, entries, _WEDGING * mass * speed)
+            solve_active_set(pairs, island, worker, members, entries, _WEDGING * mass * speed)
             next_direct = (
                 sweeps + 2 + sweeps // 5
             )  # ever more seldom, or the two could undo each other for ever
         last_change = change
 
-    pairs.trial_iterations += sweeps
-    pairs.trial_most_iterations = max(pairs.trial_most_iterations, sweeps)
+    effort = pairs.efforts[worker * EFFORT_SPACING]
+    effort.iterations, effort.most_iterations = (
+        effort.iterations + sweeps,
+        max(effort.most_iterations, sweeps),
+    )
     if not converged:
-        pairs.trial_unconverged += 1
-        pairs.trial_error = max(pairs.trial_error, change / max(scale, change))
+        effort.unconverged, effort.error = (
+            effort.unconverged + 1,
+            max(effort.error, change / max(scale, change)),
+        )

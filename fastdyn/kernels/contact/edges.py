@@ -49,9 +49,8 @@ def _to_circle(pairs: Pairs, segment: int, obstacle: int) -> tuple[float, float]
     return gap - HAIR * length, min(gap, distance) - HAIR * length
 
 
-@subroutine
-def watch_edges(pairs: Pairs) -> bool:
-    """List the segments whose gap is closed, or nearly. False if the list has no room."""
+def watch_edges(pairs: Pairs, _: int) -> None:
+    """List the segments whose gap is closed, or nearly."""
     outline, edges, limits = pairs.outline, pairs.edges, pairs.limits
     place, seen_at, edges.count = outline.place, edges.seen_at, 0
     for segment in range(len(place)):
@@ -70,13 +69,13 @@ def watch_edges(pairs: Pairs) -> bool:
             nearest = min(nearest, clearance)
             if gap < 0.0:
                 if edges.count == len(edges.rows):
-                    return False
+                    pairs.out_of_room = 1
+                    return
                 edges.rows[edges.count].segment, edges.rows[edges.count].obstacle = segment, obstacle
                 edges.count += 1
         for axis in range(2):
             seen[0, axis], seen[1, axis] = place[segment, axis], place[end, axis]
         edges.clearance[segment] = limits.obstacle_path + 0.9 * nearest
-    return True
 
 
 @inlined

@@ -1,6 +1,7 @@
 """Contacts that share no node are solved apart, so that each group takes only the sweeps that it needs."""
 
 from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.structs import between
 from fastdyn.kernels.contact.constraints import Constraints
 from fastdyn.kernels.contact.storage import Contacts, Islands
 from fastdyn.kernels.storage.union_find import root_of
@@ -15,7 +16,7 @@ def _island_of(islands: Islands, node: int) -> int:
 def find_islands(islands: Islands, contacts: Contacts, limits: Constraints) -> None:
     parent, label, rows, terms = islands.parent, islands.label, contacts.rows, contacts.terms
     for row in rows[: contacts.count]:
-        for term in terms[row.first_term : row.term_stop]:
+        for term in between(terms, row.first_term, row.term_stop):
             if parent[term.node] < 0:
                 parent[term.node], label[term.node] = term.node, -1
             parent[root_of(parent, term.node)] = root_of(parent, terms[row.first_term].node)
@@ -46,5 +47,10 @@ def find_islands(islands: Islands, contacts: Contacts, limits: Constraints) -> N
         for at in range(2, count + 2 if ahead == 2 else 0):
             first_contact[at] += first_contact[at - 1]
             first_entry[at] += first_entry[at - 1]
-    for term in terms[: contacts.term_count]:
+    for island in range(count):
+        touches = islands.first_touch[island]
+        for entry in between(islands.entries, first_entry[island], first_entry[island + 1]):
+            touches += limits.first_touch[entry + 1] - limits.first_touch[entry]
+        islands.first_touch[island + 1] = touches
+    for term in between(terms, 0, contacts.term_count):
         parent[term.node] = -1

@@ -7,6 +7,7 @@ grows from 0 as a boundary is crossed, so holding it holds the overlap, and no m
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.structs import Indices1, between, signed
 from fastdyn.kernels.contact.averaging import add_average, allowance, is_averaged_over, lies_along
 from fastdyn.kernels.contact.broad_phase import NEAR, reach
 from fastdyn.kernels.contact.edges import add_edge
@@ -22,8 +23,9 @@ from fastdyn.kernels.contact.outline import (
     nearer_end,
 )
 from fastdyn.kernels.contact.points import add_point, is_at_a_crease
-from fastdyn.kernels.contact.rows import HAIR, has_room, stays_closed
+from fastdyn.kernels.contact.rows import HAIR, has_room, memories_of, stays_closed
 from fastdyn.kernels.contact.storage import Pairs
+from fastdyn.kernels.contact.twins import drop_twins
 
 _CORNER = 0.005  # of a segment: two corners that meet must not slip past each other on a tilt
 _DETOUR = 4.0  # a way out may be this much longer than the shortest, if that one does not face the vertex
@@ -53,10 +55,10 @@ def _edge_crosses(outline: Outline, vertex: int, end: int, segment: int) -> bool
 
 
 @subroutine
-def _overlaps(pairs: Pairs, vertex: int, segment: int, first: int, stop: int) -> bool:
+def _overlaps(pairs: Pairs, vertex: int, segment: int, listed: Indices1) -> bool:
     """Whether a vertex behind a segment is in its piece there or has pierced it, and does not merely lie beyond."""
     outline, distance, nearest, inside = pairs.outline, math.inf, segment, False
-    for other in pairs.neighbours.segments[first:stop]:
+    for other in listed:
         gap, along, beyond = locate(outline, outline.place, vertex, other)
         if gap * gap + beyond * beyond < distance:
             distance, nearest = gap * gap + beyond * beyond, other
@@ -120,12 +122,11 @@ def _has_shorter_way(pairs: Pairs, vertex: int, segment: int, separation: float)
 
 
 @subroutine
-def _choose(pairs: Pairs, vertex: int, first: int, stop: int) -> int:
+def _choose(pairs: Pairs, vertex: int, listed: Indices1) -> int:
     """Among the listed segments of one piece, the one that the vertex is behind, or else close in front of, or -1."""
     outline, near, touching = pairs.outline, pairs.neighbours, pairs.limits.touching_gap
     behind, separation, in_front, distance = -1, -math.inf, -1, math.inf
-    for entry in range(first, stop):
-        segment = near.segments[entry]
+    for segment in listed:
         gap, along, beyond = locate(outline, outline.place, vertex, segment)
         deepest = reach(outline, near, vertex, segment)
         if not -deepest <= gap <= NEAR * outline.rest_length[segment] or beyond > deepest:
@@ -148,7 +149,7 @@ def _choose(pairs: Pairs, vertex: int, first: int, stop: int) -> int:
     if not outline.planar or _meet_on_axis(outline, vertex, behind):
         return behind
     own = outline.piece[behind] == outline.piece[vertex]
-    if not (own or _overlaps(pairs, vertex, behind, first, stop)):
+    if not (own or _overlaps(pairs, vertex, behind, listed)):
         return in_front
     return in_front if _has_shorter_way(pairs, vertex, behind, separation) else behind
 
@@ -175,7 +176,7 @@ def _touch(pairs: Pairs, vertex: int, segment: int) -> None:
 @inlined
 def _is_close(pairs: Pairs, vertex: int, segment: int) -> bool:
     """A quick test, which most neighbours fail."""
-    outline, previous = pairs.outline, pairs.previous
+    outline = pairs.outline
     gap, _, beyond = locate(outline, outline.place, vertex, segment)
     if gap <= pairs.limits.touching_gap:
         return (
@@ -188,25 +189,59 @@ def _is_close(pairs: Pairs, vertex: int, segment: int) -> bool:
         )
     if max(gap, beyond) > NEAR * outline.rest_length[segment]:
         return False
-    remembered = previous.first[vertex + 1] > previous.first[vertex]
+    remembered = len(memories_of(pairs, vertex)) > 0
     return (remembered and gap < HAIR * outline.length[segment]) or lies_along(outline, vertex, segment)
+
+
+def choose_segments(pairs: Pairs, chunk: int) -> None:
+    outline, near, place, piece = pairs.outline, pairs.neighbours, pairs.outline.place, pairs.outline.piece
+    vertices, segments, fronts, chosen = (
+        near.vertices[chunk],
+        near.segments[chunk],
+        near.fronts[chunk],
+        near.chosen[chunk],
+    )
+    listed, within, touching = near.chunks[chunk].listed, 0, pairs.limits.touching_gap
+    for entry in range(listed):  # without a branch, which would be guessed wrong too often
+        chosen[within] = entry
+        within += locate(outline, place, vertices[entry], segments[entry])[0] <= fronts[entry] + touching
+    count = stop = 0
+    for entry in between(chosen, 0, within):
+        vertex, touched = signed(vertices[entry]), piece[segments[entry]]
+        if entry < stop or not _is_close(pairs, vertex, segments[entry]):
+            continue
+        first, stop = signed(entry), entry + 1
+        while first > 0 and vertices[first - 1] == vertex and piece[segments[first - 1]] == touched:
+            first -= 1
+        while stop < listed and vertices[stop] == vertex and piece[segments[stop]] == touched:
+            stop += 1
+        segment = _choose(pairs, vertex, between(segments, first, stop))
+        for each in range(first, stop):
+            if segments[each] == segment:
+                chosen[count] = each
+                count += 1
+    near.chunks[chunk].chosen = count
+
+
+@inlined
+def _add_edges(pairs: Pairs, next_edge: int, before: int) -> int:
+    edges = pairs.edges
+    while next_edge < edges.count and edges.rows[next_edge].segment < before:
+        if has_room(pairs):
+            add_edge(pairs, signed(edges.rows[next_edge].segment), edges.rows[next_edge].obstacle)
+        next_edge += 1
+    return next_edge
 
 
 @subroutine
 def find_contacts(pairs: Pairs) -> None:
-    near, contacts, edges, piece = pairs.neighbours, pairs.contacts, pairs.edges, pairs.outline.piece
+    """Once the segments are chosen."""
+    near, contacts = pairs.neighbours, pairs.contacts
     contacts.count = contacts.term_count = next_edge = 0
-    for vertex in range(len(piece)):
-        first, stop, close = near.first[vertex], near.first[vertex + 1], False
-        for entry in range(first, stop):
-            close = close or _is_close(pairs, vertex, near.segments[entry])
-            if entry + 1 == stop or piece[near.segments[entry + 1]] != piece[near.segments[entry]]:
-                segment = _choose(pairs, vertex, first, entry + 1) if close else -1
-                if segment >= 0 and has_room(pairs):
-                    _touch(pairs, vertex, segment)
-                first, close = entry + 1, False
-        while next_edge < edges.count and edges.rows[next_edge].segment == vertex:
+    for chunk in range(len(near.chunks)):
+        for entry in between(near.chosen[chunk], 0, near.chunks[chunk].chosen):
+            next_edge = _add_edges(pairs, next_edge, near.vertices[chunk, entry])
             if has_room(pairs):
-                add_edge(pairs, vertex, edges.rows[next_edge].obstacle)
-            next_edge += 1
-        contacts.first[vertex + 1] = contacts.count
+                _touch(pairs, signed(near.vertices[chunk, entry]), signed(near.segments[chunk, entry]))
+    _add_edges(pairs, next_edge, len(pairs.outline.node))
+    drop_twins(pairs)

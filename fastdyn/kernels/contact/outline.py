@@ -2,7 +2,8 @@
 
 import math
 
-from fastdyn.jit.compiling import compiled, inlined
+from fastdyn.jit.compiling import compiled, inlined, subroutine
+from fastdyn.jit.lanes import WIDTH, load_xy, sqrt, store, store_xy
 from fastdyn.jit.structs import Floats1, Floats2, Indices1, Ints1, Struct
 
 STRAIGHT = 1e-6  # an angle, or a share of a segment, that is round-off
@@ -54,15 +55,27 @@ def trace_stretches(following: Ints1, bend: Floats1, position: Ints1, stretch: I
                 stretches += 1
 
 
-@inlined
-def measure_segments(outline: Outline, place: Floats2) -> None:
+@subroutine
+def measure_segments(outline: Outline, place: Floats2, start: int, stop: int) -> None:
     normal, length, following = outline.normal, outline.length, outline.following
-    for segment in range(len(place) if outline.planar else 0):
-        dx = place[following[segment], 0] - place[segment, 0]
-        dy = place[following[segment], 1] - place[segment, 1]
-        length[segment] = math.sqrt(dx * dx + dy * dy)
-        inverse = 1.0 / length[segment]
-        normal[segment, 0], normal[segment, 1] = dy * inverse, -dx * inverse
+    if not outline.planar:
+        return
+    for segment in range(start, stop):
+        end = following[segment]
+        normal[segment, 0], normal[segment, 1] = (
+            place[end, 1] - place[segment, 1],
+            place[segment, 0] - place[end, 0],
+        )
+    in_lanes = stop - (stop - start) % WIDTH
+    for segment in range(start, in_lanes, WIDTH):
+        x, y = load_xy(normal, segment)
+        lengths = sqrt(x * x + y * y)
+        store(length, segment, lengths)
+        store_xy(normal, segment, x * (1.0 / lengths), y * (1.0 / lengths))
+    for segment in range(in_lanes, stop):
+        nx, ny = normal[segment, 0], normal[segment, 1]
+        length[segment] = math.sqrt(nx * nx + ny * ny)
+        normal[segment, 0], normal[segment, 1] = nx * (1.0 / length[segment]), ny * (1.0 / length[segment])
 
 
 @inlined

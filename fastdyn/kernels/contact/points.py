@@ -75,15 +75,6 @@ def _add(pairs: Pairs, vertex: int, segment: int, gap: float, nx: float, ny: flo
     add_contact(pairs, vertex, segment, first_term, gap, nx * inverse, ny * inverse)
 
 
-@inlined
-def _has_twin(pairs: Pairs, vertex: int, on_vertex: int) -> bool:
-    """Where meshes match, each of two nodes finds the other. The first one's contact serves both."""
-    contacts, found = pairs.contacts, False
-    for twin in range(contacts.first[on_vertex], contacts.first[on_vertex + 1] if on_vertex < vertex else 0):
-        found |= contacts.rows[twin].on_vertex == vertex
-    return found
-
-
 @subroutine
 def _guard_hollow(pairs: Pairs, vertex: int, segment: int) -> None:
     """Call after a contact is added. Sliding on to the next segment of a hollow would sink the vertex each time.
@@ -113,7 +104,8 @@ def _guard_hollow(pairs: Pairs, vertex: int, segment: int) -> None:
             outline.normal[wall, 0],
             outline.normal[wall, 1],
         )
-        contacts.rows[contacts.count - 1].slack = slack if first.restitution < 1.0 else 0.0
+        guard = contacts.rows[contacts.count - 1]
+        guard.slack, guard.is_guard = slack if first.restitution < 1.0 else 0.0, True
 
 
 @subroutine
@@ -132,8 +124,6 @@ def add_point(pairs: Pairs, vertex: int, segment: int, gap: float, on_arc: bool)
     end, adjacent = nearer_end(outline, segment, along)
     smooth = cosine(outline, segment, adjacent) > SMOOTH
     on_vertex = end if smooth and min(along, length - along) <= _ON_VERTEX * length else NO_VERTEX
-    if on_vertex != NO_VERTEX and _has_twin(pairs, vertex, on_vertex):
-        return
     # Dead on a vertex, either segment's normal would push a symmetric collision sideways. Anywhere else a blended
     # normal is not the gradient of a gap, and makes a pressed interface flutter.
     mean_x, mean_y = nx + normal[adjacent, 0], ny + normal[adjacent, 1]

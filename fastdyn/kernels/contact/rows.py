@@ -1,10 +1,10 @@
 """A contact as a row of L: adding it to the list, its rates and its impulses."""
 
-from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.compiling import inlined, subroutine, viewing
 from fastdyn.jit.records import Table
-from fastdyn.jit.structs import Floats2
+from fastdyn.jit.structs import Floats2, between
 from fastdyn.kernels.contact.outline import Outline
-from fastdyn.kernels.contact.storage import MOST_TERMS, NO_VERTEX, Contact, Contacts, Pairs, Term
+from fastdyn.kernels.contact.storage import MOST_TERMS, NO_VERTEX, Contact, Contacts, Memory, Pairs, Term
 
 HAIR = 0.01  # of a segment
 _ROUND_OFF = 1e-14
@@ -16,12 +16,23 @@ def partner(outline: Outline, segment: int) -> int:
     return outline.piece[segment] if segment < len(outline.piece) else segment
 
 
+@viewing
+def terms_of(pairs: Pairs, row: Contact) -> Table[Term]:
+    return between(pairs.contacts.terms, row.first_term, row.term_stop)
+
+
+@viewing
+def memories_of(pairs: Pairs, vertex: int) -> Table[Memory]:
+    previous = pairs.previous
+    return between(previous.rows, previous.ranges[vertex, 0], previous.ranges[vertex, 1])
+
+
 @inlined
 def stays_closed(pairs: Pairs, vertex: int, segment: int, gap: float, length: float) -> bool:
     """A turning segment opens a loaded gap by a hair. Let go for a step, the node would shoot in under its load."""
-    closed, previous = gap <= pairs.limits.touching_gap, pairs.previous
+    closed = gap <= pairs.limits.touching_gap
     if not closed and gap < HAIR * length:
-        for old in previous.rows[previous.first[vertex] : previous.first[vertex + 1]]:
+        for old in memories_of(pairs, vertex):
             closed |= old.push > 0.0 and partner(pairs.outline, old.segment) == partner(
                 pairs.outline, segment
             )
@@ -49,7 +60,7 @@ def add_contact(
     pairs: Pairs, vertex: int, segment: int, first_term: int, gap: float, nx: float, ny: float
 ) -> None:
     """With the terms added since `first_term`. It starts from the impulses that it had a step ago."""
-    outline, contacts, previous = pairs.outline, pairs.contacts, pairs.previous
+    outline, contacts = pairs.outline, pairs.contacts
     row = contacts.rows[contacts.count]
     row.first_term, row.term_stop, row.segment, row.on_vertex = (
         first_term,
@@ -57,6 +68,7 @@ def add_contact(
         segment,
         NO_VERTEX,
     )
+    row.vertex, row.is_guard = vertex, False
     row.normal_x, row.normal_y, row.gap, row.push, row.drag = nx, ny, gap, 0.0, 0.0
     if segment < len(outline.piece):
         row.rule = pairs.rule_between[pairs.kind[outline.piece[vertex]], pairs.kind[outline.piece[segment]]]
@@ -68,8 +80,10 @@ def add_contact(
     # A full rebound retraces its depth, and must do no work
     row.slack = gap if gap > pairs.limits.touching_gap and row.restitution < 1.0 else 0.0
 
-    remembered = previous.rows[previous.first[vertex] : previous.first[vertex + 1]]
-    only_one = len(remembered) == 1 and contacts.count == contacts.first[vertex]
+    remembered = memories_of(pairs, vertex)
+    only_one = len(remembered) == 1 and (
+        contacts.count == 0 or contacts.rows[contacts.count - 1].vertex != vertex
+    )
     for old in remembered:
         if old.segment == segment or (
             only_one and partner(outline, old.segment) == partner(outline, segment)
@@ -82,7 +96,7 @@ def add_contact(
 def lever(pairs: Pairs, first_term: int, term_stop: int, nx: float, ny: float) -> float:
     """How much of a contact's row falls on components that no support holds."""
     free = 0.0
-    for term in pairs.contacts.terms[first_term:term_stop]:
+    for term in between(pairs.contacts.terms, first_term, term_stop):
         mobility = pairs.mobility[term.node]
         free += abs(term.weight) * (abs(nx) * (mobility[0] > 0.0) + abs(ny) * (mobility[1] > 0.0))
     return free
@@ -131,7 +145,7 @@ def shift(pairs: Pairs, row: Contact, push: float, drag: float) -> None:
 def set_compliances(pairs: Pairs, row: Contact) -> None:
     """The contact's own entries of H."""
     along_x = along_y = 0.0
-    for term in pairs.contacts.terms[row.first_term : row.term_stop]:
+    for term in terms_of(pairs, row):
         along_x += term.weight * term.weight * pairs.mobility[term.node, 0]
         along_y += term.weight * term.weight * pairs.mobility[term.node, 1]
     nx, ny = row.normal_x, row.normal_y

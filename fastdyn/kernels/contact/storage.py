@@ -1,7 +1,8 @@
 """The arrays of the contacts that couple nodes: between boundaries, and between an edge and an obstacle."""
 
 from fastdyn.jit.records import Index, Record, Table
-from fastdyn.jit.structs import Floats1, Floats2, Indices1, Ints1, Ints2, Struct
+from fastdyn.jit.structs import Floats1, Floats2, Indices1, Indices2, Ints1, Ints2, Struct
+from fastdyn.jit.threads import Crew
 from fastdyn.kernels.contact.constraints import Constraints
 from fastdyn.kernels.contact.outline import Outline
 from fastdyn.kernels.storage.amplitudes import Amplitudes
@@ -9,8 +10,9 @@ from fastdyn.kernels.storage.nodes import Surface
 from fastdyn.kernels.storage.step import Step
 
 NO_VERTEX = 2**32 - 1
-EVERY_ISLAND = -1
 MOST_TERMS = 32  # of one contact
+EFFORT_SPACING = 4  # rows, so that two threads do not write to one cache line
+CHUNK = 512  # the vertices that a thread takes at a time
 
 
 class Term(Record):
@@ -25,9 +27,11 @@ class Term(Record):
 class Contact(Record):
     first_term: Index
     term_stop: Index
+    vertex: Index
     segment: Index  # that the vertex touches. The obstacles are numbered on from the last segment
     rule: Index  # of the pair of bodies, or the obstacle's number
     on_vertex: Index  # the vertex that it sits on, or NO_VERTEX
+    is_guard: Index  # whether it goes with the contact before it
     blocked: Index  # whether supports contradict it
 
     normal_x: float
@@ -55,12 +59,12 @@ class Contact(Record):
 class Contacts(Struct):
     count: int = 0
     term_count: int = 0
-    first: Indices1  # vertex i has the contacts first[i]:first[i + 1]
-    rows: Table[Contact]
+    rows: Table[Contact]  # in the order of their vertices
     terms: Table[Term]
 
 
 class Memory(Record):
+    vertex: Index
     segment: Index
     push: float
     drag: float
@@ -70,7 +74,7 @@ class Memories(Struct):
     """The contacts of the step before."""
 
     count: int = 0
-    first: Indices1
+    ranges: Indices2  # each vertex's start and stop among the rows
     rows: Table[Memory]
 
 
@@ -84,6 +88,12 @@ class PairTotals(Record):
     impulse_ahead: float  # the part of the last kick after its whole step
 
 
+class Chunk(Record):
+    listed: int  # or -1 if they have no room
+    chosen: int
+    farthest: float  # the largest squared move since the lists were built
+
+
 class Neighbours(Struct):
     """For each vertex, the segments that it can reach before any vertex has moved by half the skin."""
 
@@ -94,11 +104,22 @@ class Neighbours(Struct):
     least_reach: float  # to the bottom of a press fit
     far_vertex: int  # from vertex 0
     stale: int = 1
+    # The rigid motion since the lists were built that brings nothing nearer
+    shift_x: float = 0.0
+    shift_y: float = 0.0
+    turn_x: float = 1.0
+    turn_y: float = 0.0
     built_at: Floats2
     first_in_bucket: Indices1
     in_buckets: Indices1
-    first: Indices1
-    segments: Indices1
+    count: int = 0
+
+    # A row for each chunk of vertices, in their order
+    vertices: Indices2
+    segments: Indices2
+    fronts: Floats2  # the widest gap at which the two could have a contact
+    chosen: Indices2  # the entries that may have one in this step
+    chunks: Table[Chunk]
 
 
 class NearEdge(Record):
@@ -113,6 +134,7 @@ class Edges(Struct):
     """
 
     obstacles: Indices1  # those of these kinds
+    watch_task: int = 0
     corner_task: int = 0
     corner_distance: float = 0.0  # its answer
     adding_task: int = 0
@@ -139,6 +161,7 @@ class Islands(Struct):
     contacts: Indices1
     first_entry: Ints1
     entries: Ints1
+    first_touch: Ints1  # how many touches the entries of the islands before have
     parent: Ints1  # for each surface node, -1 between searches
     label: Ints1
 
@@ -152,13 +175,22 @@ class Unknown(Record):
 
 
 class ActiveSet(Struct):
-    """Room for one island's direct solve."""
+    """Room for the islands' direct solves. Each island has its part of the lists, and each run of them a matrix."""
 
     members: Indices1
     unknowns: Table[Unknown]
     last_term: Ints1  # of each surface node
-    matrix: Floats1
-    factor: Floats1
+    matrix: Floats2
+    factor: Floats2
+
+
+class Effort(Record):
+    """What one run of islands took in the step under trial."""
+
+    iterations: int
+    most_iterations: int
+    unconverged: int
+    error: float
 
 
 class Pairs(Struct):
@@ -166,6 +198,7 @@ class Pairs(Struct):
     limits: Constraints
     amplitudes: Amplitudes
     step: Step
+    crew: Crew
 
     outline: Outline
     neighbours: Neighbours
@@ -193,15 +226,19 @@ class Pairs(Struct):
     solve_task: int = 0
     work_task: int = 0
     book_task: int = 0
+    # And of those that they share among threads
+    placing_task: int = 0
+    listing_task: int = 0
+    measuring_task: int = 0
+    choosing_task: int = 0
+    islands_task: int = 0
     awake: int = 0  # whether anything is near
     out_of_room: int = 0
 
     # The step under trial
     work: float = 0.0
-    trial_iterations: int = 0
-    trial_most_iterations: int = 0
-    trial_unconverged: int = 0
-    trial_error: float = 0.0
+    workers: int = 1
+    efforts: Table[Effort]
 
     solves: int = 0
     iterations: int = 0

@@ -167,7 +167,7 @@ def _evaluate(tools: Tools, share: float) -> tuple[float, float, float]:
             constrained_velocity(limits, pairs.surface, pairs.amplitudes, pairs.step, entry, free[0], free[1])
     for island in range(pairs.islands.count if pairs.awake else 0):
         if _island_touches_a_tool(tools, island):
-            call(pairs.solve_task, pairs, island)
+            call(pairs.islands_task, pairs, -1 - island)
     _gather(tools)
     error = scale = along = slope = 0.0
     for tool in range(len(tools.rows)):

@@ -1,6 +1,6 @@
 """The cells as the force pass sees them.
 
-A *block* is a run of one patch's cells with one shape and one material. It is padded to whole *groups* of eight,
+A *block* is a run of one patch's cells with one shape and one material. It is padded to whole *groups* of WIDTH,
 and a cell's place among all groups is its *slot*.
 """
 

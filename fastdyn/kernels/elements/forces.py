@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastdyn.jit.compiling import inlined
+from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.lanes import (
     WIDTH,
     Lanes,
     align_the_stack,
     all_below,
     larger,
+    largest,
     load,
     prefetch,
     smaller,
@@ -28,12 +29,12 @@ from fastdyn.kernels.elements.reporting import Running, report
 from fastdyn.kernels.materials.interface import Answer, Law, Point, shifted
 from fastdyn.kernels.materials.tensors import Tensor, dilation, distortion
 from fastdyn.kernels.storage.nodes import Nodes
-from fastdyn.kernels.storage.step import AT_POINTS, CORNERS, ENERGY, FIELDS, RIGID_MOTION, WHOLE_STEP
+from fastdyn.kernels.storage.step import AT_POINTS, CORNERS, ENERGY, FIELDS
 
 _NODES_IN_CACHE = 20_000
-_GROUPS_AHEAD = 24
+_GROUPS_AHEAD = 192 // WIDTH
+_LINE = 8  # the values in a cache line
 _LANE_NUMBERS = np.arange(float(WIDTH))
-_CORNER_SPRUNG = 2.0  # a stiffening that shows a corner in trouble, between the rows of the history
 
 
 class _Sweep(NamedTuple):
@@ -64,6 +65,7 @@ class _Cell(NamedTuple):
     cauchy: Cauchy
     least_dilation: Lanes
     bending: Lanes  # the stiffening of those modes
+    pinch: Lanes
 
 
 @inlined
@@ -152,7 +154,13 @@ def _add_point(
     if element.bending_modes:
         energy, dissipation = energy + stabilised.energy, dissipation + stabilised.dissipation
     return (
-        _Cell(stabilised.resultants, cauchy, smaller(cell.least_dilation, change), stabilised.stiffening),
+        _Cell(
+            stabilised.resultants,
+            cauchy,
+            smaller(cell.least_dilation, change) if index else change,
+            stabilised.stiffening,
+            stabilised.pinch,
+        ),
         Running(
             energy,
             dissipation,
@@ -174,7 +182,8 @@ def _integrate(sweep: _Sweep, group: int, modes: Several, running: Running) -> t
     cell = _Cell(
         (-zero, -zero, -zero, -zero, -zero, -zero, -zero),
         Cauchy(zero, zero, zero, zero, zero, zero),
-        spread(1e300),
+        zero,
+        zero,
         zero,
     )
     cell, running = _add_point(sweep, group, 0, modes, cell, running)
@@ -192,26 +201,45 @@ def _padding_at_rest(modes: Several, cells: int) -> Several:
 
 
 @inlined
-def _fetch_state(nodes: Nodes, copy: int, node: int) -> None:
-    at = 2 * (copy * nodes.mass.size + node)
-    for line in (at, at + WIDTH):
+def _fetch_state(nodes: Nodes, at: int) -> None:
+    for line in range(2 * at, 2 * (at + WIDTH), _LINE):
         prefetch(nodes.displacement, line)
         prefetch(nodes.velocity, line)
         prefetch(nodes.force, line)
 
 
 @inlined
-def _fetch_nodes(nodes: Nodes, wanted: int, node: int) -> None:
+def _fetch_nodes(nodes: Nodes, wanted: int, source: int, target: int, node: int) -> None:
     """The elements compute while the memory delivers the next patch's nodes."""
-    _fetch_state(nodes, nodes.source, node)
+    _fetch_state(nodes, source + node)
     prefetch(nodes.inverse_mass, node)
     if wanted & ENERGY:
         prefetch(nodes.mass, node)
-    if wanted & (WHOLE_STEP | RIGID_MOTION):
-        prefetch(nodes.position, 2 * node)
-        prefetch(nodes.position, 2 * node + WIDTH)
-    if nodes.target != nodes.source:
-        _fetch_state(nodes, nodes.target, node)
+        for line in range(2 * node, 2 * (node + WIDTH), _LINE):
+            prefetch(nodes.position, line)
+        if target != source:
+            _fetch_state(nodes, target + node)
+
+
+@subroutine
+def _unfold_block(
+    element: Element, elements: Elements, block: Block, first: int
+) -> tuple[float, float, float]:
+    """Add the forces of the corners' springs. Returns their energy, the most stiffening and the least corner."""
+    nodes, corners, geometry = elements.nodes, elements.corners, elements.geometry
+    energy = stiffening = least_corner = spread(0.0)
+    for group in range(block.groups):
+        corners_at, at = (
+            block.corners_at + group * element.corners * WIDTH,
+            block.geometry_at + group * element.geometry_size * WIDTH,
+        )
+        modes = element.gather(nodes.displacement, first, corners, corners_at)
+        springs = element.unfold(geometry, at, modes, block.fibre_modulus)
+        if not all_below(springs.energy, 1e-300):
+            element.scatter(nodes.force, first, corners, corners_at, springs.resultants)
+            energy, stiffening = energy + springs.energy, larger(stiffening, springs.stiffening)
+            least_corner = smaller(least_corner, element.least_corner(geometry, at, modes))
+    return total(energy), largest(stiffening), smallest(least_corner)
 
 
 @inlined
@@ -239,11 +267,9 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
         step,
         1.0 / step if step > 0.0 else 0.0,
     )
-    displacement, force, first = (
-        nodes.displacement,
-        nodes.force,
-        nodes.target * nodes.mass.size + block.first_node,
-    )
+    source, target = nodes.source * nodes.mass.size, nodes.target * nodes.mass.size
+    displacement, force, first = nodes.displacement, nodes.force, target + block.first_node
+    nodes_ahead = block.nodes_ahead
     corners_at, corner_stride = block.corners_at, element.corners * WIDTH
     last_at = corners_at + (block.groups - 1) * corner_stride
     fetching, nodes_per_group = (
@@ -251,16 +277,17 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
         WIDTH // 2 if element.corners == 3 else WIDTH,
     )
 
-    least_dilation = least_corner = bending = not_finite = zero = spread(0.0)
+    least_dilation = least_corner = bending = pinch = not_finite = zero = spread(0.0)
     running = Running(zero, zero, zero, zero, zero, zero, zero, zero, zero)
     modes = element.gather(displacement, first, corners, corners_at)
+    waiting, waiting_at = (zero, zero, zero, zero, zero, zero, zero), corners_at
     for group in range(block.groups):
         if fetching:
             ahead = sweep.geometry_at + (group + _GROUPS_AHEAD) * element.geometry_size * WIDTH
-            for line in range(element.geometry_size):
-                prefetch(geometry, ahead + line * WIDTH)
+            for line in range(0, element.geometry_size * WIDTH, _LINE):
+                prefetch(geometry, ahead + line)
             prefetch(corners, corners_at + _GROUPS_AHEAD * corner_stride)
-            _fetch_nodes(nodes, elements.step.wanted, block.nodes_ahead + group * nodes_per_group)
+            _fetch_nodes(nodes, wanted, source, target, nodes_ahead + group * nodes_per_group)
         if element.is_ring and group == block.groups - 1:
             modes = _padding_at_rest(modes, block.cell_count - group * WIDTH)
         cell, running = _integrate(sweep, group, modes, running)
@@ -269,15 +296,12 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
             sweep.geometry_at + group * element.geometry_size * WIDTH,
             zero,
         )
-        may_fold = wanted & (ENERGY | FIELDS) != 0
         if element.bending_modes:
-            bending = larger(bending, cell.bending)
-            if not law.small_strain and not all_below(cell.bending, _CORNER_SPRUNG):
-                may_fold = True
-        if may_fold:
+            bending, pinch = larger(bending, cell.bending), larger(pinch, cell.pinch)
+        if wanted & (ENERGY | FIELDS):
             corner = element.least_corner(geometry, at, modes)
             least_corner = smaller(least_corner, corner)
-        # The next group's nodes load while this one's arithmetic, which the scatter waits for, finishes
+        # The next group is gathered and the last one scattered while this one's arithmetic finishes
         next_at = min(corners_at + corner_stride, last_at)
         modes = element.gather(displacement, first, corners, next_at)
         if wanted & FIELDS:
@@ -285,10 +309,17 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
                 elements.fields, sweep.slot_at + group * WIDTH, cell.cauchy, 1.0 + cell.least_dilation, corner
             )
         elif not wanted & AT_POINTS:
-            element.scatter(force, first, corners, corners_at, resultants)
+            element.scatter(force, first, corners, waiting_at, waiting)
+            waiting, waiting_at = resultants, corners_at
         least_dilation = smaller(least_dilation, cell.least_dilation)
         not_finite += 0.0 * resultants[0]  # a minimum would forget a NaN
         corners_at = next_at
+    if not wanted & (FIELDS | AT_POINTS):
+        element.scatter(force, first, corners, waiting_at, waiting)
+        if element.bending_modes and element.corners == 4 and not law.small_strain and largest(pinch) > 0.0:
+            energy, stiffening, sprung = _unfold_block(element, elements, block, first)
+            bending, least_corner = larger(bending, stiffening), smaller(least_corner, sprung)
+            elements.sums.totals[block.patch].strain_energy += energy
     is_sound = total(not_finite) == 0.0 and smallest(running.least_hoop) > -1.0
     lowest = 1.0 + smallest(least_dilation) if is_sound else 0.0
     report(element, law, parameters, elements.sums, block, wanted, running, lowest, bending, least_corner)

@@ -148,6 +148,10 @@ def store_modes(points: Floats2, cells: Int32s, blocks: Table[Block], geometry: 
             at = block.geometry_at + (index - lane) * block.geometry_size + lane
             for mode in range(2 * block.corner_count - 2):
                 geometry[at + mode * WIDTH] = modes[mode]
+            if block.corner_count == 4 and block.points == 1:
+                ax, ay, bx, by, tx, ty = modes
+                geometry[at + 4 * WIDTH] = (tx * by - ty * bx) / (ax * by - ay * bx)
+                geometry[at + 5 * WIDTH] = (ax * ty - ay * tx) / (ax * by - ay * bx)
             if block.geometry_size == RING_SIZE:
                 for row, value in enumerate(_ring_constants(modes, _sum_of_radii(points, nodes))):
                     geometry[at + (RADIUS + row) * WIDTH] = value

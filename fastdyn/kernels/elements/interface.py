@@ -1,4 +1,4 @@
-"""What an element gives the force pass, eight cells at a time.
+"""What an element gives the force pass, a group of cells at a time.
 
 A nodal field on an element is kept as its *modes*: its differences along the element's own axes and, for the
 quadrilateral, its hourglass part. The geometry is the modes of the reference position.
@@ -43,6 +43,7 @@ class Stabilised(NamedTuple):
     energy: Lanes
     dissipation: Lanes
     stiffening: Lanes  # of the modes that no point sees, if their modulus were the cell's bound at rest
+    pinch: Lanes  # positive if `unfold` has something to add
 
 
 @inlined
@@ -58,7 +59,13 @@ def _cannot_bend(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
 
 @inlined
 def _needs_nothing(point: Point, kept: Any, one: Bending, other: Bending, resultants: Several) -> Stabilised:
-    return Stabilised(resultants, spread(0.0), spread(0.0), spread(0.0))
+    return Stabilised(resultants, spread(0.0), spread(0.0), spread(0.0), spread(0.0))
+
+
+@inlined
+def _has_no_spring(geometry: Floats1, at: int, modes: Several, modulus: float) -> Stabilised:
+    zero = spread(0.0)
+    return Stabilised((zero, zero, zero, zero, zero, zero, zero), zero, zero, zero, zero)
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,7 @@ class Element(Static):
     least_corner(geometry, at, modes) -> the least area at a corner, over the cell's mean at rest
     bend(law, geometry, at, modes) -> Bent
     stabilise(point, kept, one mode's Bending, the other's, resultants) -> Stabilised
+    unfold(geometry, at, modes, fibre modulus) -> Stabilised, of the springs in its corners. Few cells need it
     """
 
     corners: int
@@ -86,6 +94,7 @@ class Element(Static):
     bending_modes: int = 0
     bend: Callable[..., Bent] = _cannot_bend
     stabilise: Callable[..., Stabilised] = _needs_nothing
+    unfold: Callable[..., Stabilised] = _has_no_spring
     is_ring: bool = False  # axisymmetric. Its last mode is the sum of the corners' x
 
 

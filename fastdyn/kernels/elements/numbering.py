@@ -45,7 +45,7 @@ def _along_hilbert_curve(x: int, y: int) -> int:
 def curve_keys(
     points: Floats2, cells: Int32s, piece: Int32s, box: tuple[float, float, float], keys: Ints1
 ) -> None:
-    """Keys that sort cells by piece, and then along a space-filling curve through the square `box`."""
+    """Keys that sort cells by `piece`, and then along a space-filling curve through the square `box`."""
     left, bottom, side = box
     # Not a round scale, or the centres of a regular grid would sit on the curve's own cuts
     scale = 0.99993713 * 2**CURVE_BITS / side
@@ -75,7 +75,8 @@ def visit_patches(cells: Int32s, first_cell: Ints1, last_patch: Int32s, visits: 
 def connect(
     cells: Int32s,
     blocks: Table[Block],
-    patches: Table[Span],
+    spans: Table[Span],
+    patch_count: int,
     slot: Int32s,
     local: Int32s,
     masters: Indices1,
@@ -85,7 +86,7 @@ def connect(
 
     `slot` comes with the border nodes' slots and -1 elsewhere, and `local` as -1.
     """
-    for patch in patches:
+    for patch in spans[:patch_count]:
         next_own, next_ghost = patch.start, patch.stop
         for block in blocks[patch.first_block : patch.block_stop]:
             first, count, corner_count = block.first_cell, block.cell_count, block.corner_count
@@ -103,6 +104,8 @@ def connect(
                             slot[node] = local[node] = next_own
                             next_own += 1
                         else:
+                            if patch.mirrored:
+                                next_ghost = patch.stop + slot[node] - spans[patch.mirrored].start
                             masters[patch.first_master + next_ghost - patch.stop] = slot[node]
                             local[node] = next_ghost
                             next_ghost += 1

@@ -5,13 +5,25 @@ cell's two present axes c, k = q . c / |c|^2, is a bending strain of those fibre
 That alone would let a squeezed cell fold, so a corner that loses much of its area meets a stiff spring. All three
 energies are frame-indifferent, and the forces are their exact gradients.
 
-Names follow `quad`: the axes are a and b, and beta and alpha are the Jacobian's slopes along them.
+Names follow `quad`: the axes are a and b, and beta and alpha are the Jacobian's slopes along them, over its mean.
+The geometry holds those two in place of the twist, which is alpha a + beta b.
 """
 
 from typing import Any, NamedTuple
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.lanes import WIDTH, Lanes, all_below, larger, load, smaller, spread
+from fastdyn.jit.lanes import (
+    WIDTH,
+    Lanes,
+    all_below,
+    larger,
+    load,
+    magnitude,
+    smaller,
+    spread,
+    usually,
+    where_positive,
+)
 from fastdyn.jit.structs import Floats1
 from fastdyn.kernels.elements import quad
 from fastdyn.kernels.elements.interface import (
@@ -59,10 +71,7 @@ class _Fibres(NamedTuple):
 @inlined
 def _shape(geometry: Floats1, at: int, modes: Several) -> _Shape:
     ax, ay, bx, by = four(geometry, at)
-    twist_x, twist_y = load(geometry, at + 4 * WIDTH), load(geometry, at + 5 * WIDTH)
-    jacobian = ax * by - ay * bx
-    inverse = 1.0 / jacobian
-    alpha, beta = (twist_x * by - twist_y * bx) * inverse, (ax * twist_y - ay * twist_x) * inverse
+    alpha, beta, jacobian = load(geometry, at + 4 * WIDTH), load(geometry, at + 5 * WIDTH), ax * by - ay * bx
     qx, qy = modes[4] - alpha * modes[0] - beta * modes[2], modes[5] - alpha * modes[1] - beta * modes[3]
     return _Shape((ax, ay, bx, by), jacobian, alpha, beta, qx, qy)
 
@@ -89,7 +98,7 @@ def _gradient(geometry: Floats1, at: int, modes: Several, point: int) -> Kinemat
 @inlined
 def _add_stress(resultants: Several, response: Response, axes: Several, point: int) -> Several:
     ax, ay, bx, by = on_axes(response.stress, axes)
-    return _plus(resultants, 4.0 * ax, 4.0 * ay, 4.0 * bx, 4.0 * by)
+    return _plus(resultants, 0.25 * ax, 0.25 * ay, 0.25 * bx, 0.25 * by)
 
 
 @inlined
@@ -102,14 +111,29 @@ def _corner_spring(loss: Lanes, share: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inlined
-def _unfold(shape: _Shape, now: Several, weight: Lanes, resultants: Several) -> tuple[Several, Lanes, Lanes]:
-    """`now` is the present axes. Returns the resultants, and the energy and the stiffening over the weight."""
-    (ax, ay, bx, by), qx, qy, zero = now, shape.qx, shape.qy, spread(0.0)
+def _pinch(shape: _Shape, now: Several) -> Lanes:
+    """Positive if a corner may have met its spring. `now` is the present axes."""
+    (ax, ay, bx, by), qx, qy = now, shape.qx, shape.qy
+    least_share = larger(1.0 - magnitude(shape.beta) - magnitude(shape.alpha), _LEAST_SHARE)
+    return (
+        magnitude(ax * qy - ay * qx)
+        + magnitude(qx * by - qy * bx)
+        - _FREE_LOSS * least_share * (ax * by - ay * bx)
+    )
+
+
+@inlined
+def _shortest_at_rest(shape: _Shape) -> Lanes:
+    """The square of the shorter axis."""
+    ax, ay, bx, by = shape.axes
+    return smaller(ax * ax + ay * ay, bx * bx + by * by)
+
+
+@inlined
+def _springs(shape: _Shape, modes: Several, weight: Lanes) -> Stabilised:
+    rest, qx, qy, zero = shape.axes, shape.qx, shape.qy, spread(0.0)
+    ax, ay, bx, by = rest[0] + modes[0], rest[1] + modes[1], rest[2] + modes[2], rest[3] + modes[3]
     area, along_a, along_b = ax * by - ay * bx, ax * qy - ay * qx, qx * by - qy * bx
-    most = larger(along_a, -along_a) + larger(along_b, -along_b)
-    least_share = 1.0 - larger(shape.beta, -shape.beta) - larger(shape.alpha, -shape.alpha)
-    if all_below(most - _FREE_LOSS * larger(least_share, _LEAST_SHARE) * area, 0.0):
-        return resultants, zero, zero
     inverse = 1.0 / area
     along_a, along_b = along_a * inverse, along_b * inverse
     energy = on_a = on_b = stiffness = zero
@@ -125,6 +149,7 @@ def _unfold(shape: _Shape, now: Several, weight: Lanes, resultants: Several) -> 
             )
     on_a, on_b = weight * inverse * on_a, weight * inverse * on_b
     on_area = -(on_a * along_a + on_b * along_b)
+    resultants = (zero, zero, zero, zero, zero, zero, zero)
     resultants = _with_force_on_q(resultants, shape, on_b * by - on_a * ay, on_a * ax - on_b * bx)
     resultants = _plus(
         resultants,
@@ -133,10 +158,23 @@ def _unfold(shape: _Shape, now: Several, weight: Lanes, resultants: Several) -> 
         -on_b * qy - on_area * ay,
         on_b * qx + on_area * ax,
     )
-    rest_ax, rest_ay, rest_bx, rest_by = shape.axes
-    shortest = smaller(rest_ax * rest_ax + rest_ay * rest_ay, rest_bx * rest_bx + rest_by * rest_by)
-    reach = (ax * ax + ay * ay + bx * bx + by * by) * inverse * inverse * shortest
-    return resultants, energy, 2.0 * stiffness * reach
+    square_a, square_b = ax * ax + ay * ay, bx * bx + by * by
+    stiffening = 2.0 * stiffness * (square_a + square_b) * inverse * inverse + 0.5 / smaller(
+        square_a, square_b
+    )
+    return Stabilised(resultants, weight * energy, zero, stiffening * _shortest_at_rest(shape), zero)
+
+
+@inlined
+def _unfold(geometry: Floats1, at: int, modes: Several, modulus: float) -> Stabilised:
+    shape = _shape(geometry, at, modes)
+    return _springs(shape, modes, modulus * 0.25 * shape.jacobian)
+
+
+@inlined
+def _unfold_ring(geometry: Floats1, at: int, modes: Several, modulus: float) -> Stabilised:
+    shape = _shape(geometry, at, modes)
+    return _springs(shape, modes, modulus * 0.0625 * shape.jacobian * load(geometry, at + RADIUS * WIDTH))
 
 
 @inlined
@@ -161,13 +199,12 @@ def _stabilise(
     point: Point, fibres: _Fibres, one: Bending, other: Bending, resultants: Several
 ) -> Stabilised:
     shape, (ax, ay, bx, by), per_a, per_b, strain_a, strain_b, volume = fibres
-    law, qx, qy, rest = point.law, shape.qx, shape.qy, shape.axes
-    rest_a, rest_b = rest[0] * rest[0] + rest[1] * rest[1], rest[2] * rest[2] + rest[3] * rest[3]
+    law, qx, qy = point.law, shape.qx, shape.qy
     third = (1.0 / 3.0) * volume
     energy, dissipation = third * (one.energy + other.energy), third * (one.dissipation + other.dissipation)
-    on_a, on_b = 16.0 * third * per_a * one.fibre, 16.0 * third * per_b * other.fibre
+    on_a, on_b = third * per_a * one.fibre, third * per_b * other.fibre
     resultants = _with_force_on_q(resultants, shape, on_a * ax + on_b * bx, on_a * ay + on_b * by)
-    stiffening = spread(0.0)
+    stiffening = pinch = spread(0.0)
     if not law.small_strain:
         resultants = _plus(
             resultants,
@@ -176,11 +213,25 @@ def _stabilise(
             on_b * (qx - 2.0 * strain_b * bx),
             on_b * (qy - 2.0 * strain_b * by),
         )
-        weight = point.fibre_modulus * volume
-        resultants, folding, stiffening = _unfold(shape, (ax, ay, bx, by), 16.0 * weight, resultants)
-        energy += weight * folding
-        stiffening += 0.5 * smaller(rest_a, rest_b) * larger(per_a, per_b)
-    return Stabilised(resultants, energy, dissipation, stiffening)
+        stiffening = 0.5 * _shortest_at_rest(shape) * larger(per_a, per_b)
+        pinch = _pinch(shape, (ax, ay, bx, by))
+    return Stabilised(resultants, energy, dissipation, stiffening, pinch)
+
+
+@inlined
+def _least_corner(geometry: Floats1, at: int, modes: Several) -> Lanes:
+    """A corner that is straight or concave at rest does not count."""
+    (ax, ay, bx, by), jacobian, alpha, beta, qx, qy = _shape(geometry, at, modes)
+    ax, ay, bx, by = ax + modes[0], ay + modes[1], bx + modes[2], by + modes[3]
+    area = ax * by - ay * bx
+    along_a, along_b = beta * area + (ax * qy - ay * qx), alpha * area + (qx * by - qy * bx)
+    least = smaller(jacobian, area - magnitude(along_a) - magnitude(along_b))
+    if not usually(all_below(magnitude(alpha) + magnitude(beta), 0.95)):
+        least = jacobian
+        for xi, eta in ((1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)):
+            corner = area + xi * along_a + eta * along_b
+            least = smaller(least, where_positive(0.95 + xi * beta + eta * alpha, corner, least))
+    return least / jacobian
 
 
 @inlined
@@ -221,12 +272,14 @@ def _ring_gradient(geometry: Floats1, at: int, modes: Several, point: int) -> Ki
 
 @inlined
 def _add_ring_stress(resultants: Several, response: Response, kept: Any, point: int) -> Several:
-    (shape, radius, gx, gy), stress = kept, response.stress
+    shape, radius, gx, gy, stress = kept[0], 0.0625 * kept[1], kept[2], kept[3], response.stress
     (ax, ay, bx, by), weight = on_axes(stress, shape.axes), shape.jacobian * radius
     resultants = _plus(resultants, radius * ax, radius * ay, radius * bx, radius * by)
     on_qx, on_qy = weight * (stress.xx * gx + stress.xy * gy), weight * (stress.yx * gx + stress.yy * gy)
     resultants = _with_force_on_q(resultants, shape, on_qx, on_qy)
-    return _with_force_on_mean(resultants, shape.alpha, shape.beta, shape.jacobian * response.stress_zz)
+    return _with_force_on_mean(
+        resultants, shape.alpha, shape.beta, 0.0625 * shape.jacobian * response.stress_zz
+    )
 
 
 @inlined
@@ -252,11 +305,11 @@ def _bend_ring(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
 def _stabilise_ring(point: Point, kept: Any, one: Bending, other: Bending, resultants: Several) -> Stabilised:
     fibres, radius, weight_a, weight_b = kept
     bent, shape = _stabilise(point, fibres, one, other, resultants), fibres.shape
-    (ax, _, bx, _), third = shape.axes, (1.0 / 3.0) * shape.jacobian
+    (ax, _, bx, _), third = shape.axes, (1.0 / 48.0) * shape.jacobian
     on_a, on_b = third * weight_a * other.across, third * weight_b * one.across
     resultants = _plus(bent.resultants, radius * on_a, -spread(0.0), radius * on_b, -spread(0.0))
     resultants = _with_force_on_mean(resultants, shape.alpha, shape.beta, -(on_a * ax + on_b * bx))
-    return Stabilised(resultants, bent.energy, bent.dissipation, bent.stiffening)
+    return Stabilised(resultants, bent.energy, bent.dissipation, bent.stiffening, bent.pinch)
 
 
 ONE_POINT = Element(
@@ -266,12 +319,13 @@ ONE_POINT = Element(
     quad.gather,
     _gradient,
     _add_stress,
-    quad.scatter,
+    quad.scatter_whole,
     quad.size,
-    quad.least_corner,
+    _least_corner,
     2,
     _bend,
     _stabilise,
+    _unfold,
 )
 ONE_POINT_RING = Element(
     4,
@@ -280,11 +334,12 @@ ONE_POINT_RING = Element(
     quad.gather_ring,
     _ring_gradient,
     _add_ring_stress,
-    quad.scatter_ring,
+    quad.scatter_whole_ring,
     quad.size,
-    quad.least_corner,
+    _least_corner,
     2,
     _bend_ring,
     _stabilise_ring,
+    _unfold_ring,
     True,
 )

@@ -88,14 +88,25 @@ def _add_stress(resultants: Several, response: Response, tangents: Several, poin
 
 
 @inlined
-def scatter(force: Floats3, first: int, corners: Shorts1, at: int, resultants: Several) -> None:
+def scatter_whole(force: Floats3, first: int, corners: Shorts1, at: int, resultants: Several) -> None:
     ax, ay, bx, by, twist_x, twist_y = resultants[:6]
     plus_x, plus_y, minus_x, minus_y = ax + bx, ay + by, ax - bx, ay - by
-    twist_x, twist_y = 0.0625 * twist_x, 0.0625 * twist_y
-    scatter_xy(force, first, corners, at, 0.0625 * plus_x - twist_x, 0.0625 * plus_y - twist_y)
-    scatter_xy(force, first, corners, at + WIDTH, twist_x - 0.0625 * minus_x, twist_y - 0.0625 * minus_y)
-    scatter_xy(force, first, corners, at + 2 * WIDTH, -0.0625 * plus_x - twist_x, -0.0625 * plus_y - twist_y)
-    scatter_xy(force, first, corners, at + 3 * WIDTH, twist_x + 0.0625 * minus_x, twist_y + 0.0625 * minus_y)
+    scatter_xy(force, first, corners, at, plus_x - twist_x, plus_y - twist_y)
+    scatter_xy(force, first, corners, at + WIDTH, twist_x - minus_x, twist_y - minus_y)
+    scatter_xy(force, first, corners, at + 2 * WIDTH, -plus_x - twist_x, -plus_y - twist_y)
+    scatter_xy(force, first, corners, at + 3 * WIDTH, twist_x + minus_x, twist_y + minus_y)
+
+
+@inlined
+def _weighted(sums: Several) -> Several:
+    """The points add up 16 times their resultants."""
+    w = 0.0625
+    return w * sums[0], w * sums[1], w * sums[2], w * sums[3], w * sums[4], w * sums[5], w * sums[6]
+
+
+@inlined
+def _scatter(force: Floats3, first: int, corners: Shorts1, at: int, resultants: Several) -> None:
+    scatter_whole(force, first, corners, at, _weighted(resultants))
 
 
 @inlined
@@ -114,7 +125,7 @@ def _areas(modes: Several) -> Several:
 
 
 @inlined
-def least_corner(geometry: Floats1, at: int, modes: Several) -> Lanes:
+def _least_corner(geometry: Floats1, at: int, modes: Several) -> Lanes:
     """A corner that is straight or concave at rest does not count."""
     rest = _at_rest(geometry, at)
     mean, along_a, along_b = _areas(rest)
@@ -169,17 +180,22 @@ def _add_ring_stress(resultants: Several, response: Response, kept: Any, point: 
 
 
 @inlined
-def scatter_ring(force: Floats3, first: int, corners: Shorts1, at: int, resultants: Several) -> None:
+def scatter_whole_ring(force: Floats3, first: int, corners: Shorts1, at: int, resultants: Several) -> None:
     ax, ay, bx, by, twist_x, twist_y, total = resultants
     plus_x, plus_y, minus_x, minus_y = ax + bx, ay + by, ax - bx, ay - by
-    even, odd, twist_y = -0.0625 * (twist_x + total), 0.0625 * (twist_x - total), 0.0625 * twist_y
-    scatter_xy(force, first, corners, at, even + 0.0625 * plus_x, 0.0625 * plus_y - twist_y)
-    scatter_xy(force, first, corners, at + WIDTH, odd - 0.0625 * minus_x, twist_y - 0.0625 * minus_y)
-    scatter_xy(force, first, corners, at + 2 * WIDTH, even - 0.0625 * plus_x, -0.0625 * plus_y - twist_y)
-    scatter_xy(force, first, corners, at + 3 * WIDTH, odd + 0.0625 * minus_x, twist_y + 0.0625 * minus_y)
+    even, odd = -(twist_x + total), twist_x - total
+    scatter_xy(force, first, corners, at, even + plus_x, plus_y - twist_y)
+    scatter_xy(force, first, corners, at + WIDTH, odd - minus_x, twist_y - minus_y)
+    scatter_xy(force, first, corners, at + 2 * WIDTH, even - plus_x, -plus_y - twist_y)
+    scatter_xy(force, first, corners, at + 3 * WIDTH, odd + minus_x, twist_y + minus_y)
 
 
-QUAD = Element(4, 6, 4, gather, _gradient, _add_stress, scatter, size, least_corner)
+@inlined
+def _scatter_ring(force: Floats3, first: int, corners: Shorts1, at: int, resultants: Several) -> None:
+    scatter_whole_ring(force, first, corners, at, _weighted(resultants))
+
+
+QUAD = Element(4, 6, 4, gather, _gradient, _add_stress, _scatter, size, _least_corner)
 QUAD_RING = Element(
-    4, 7, 4, gather_ring, _ring_gradient, _add_ring_stress, scatter_ring, size, least_corner, is_ring=True
+    4, 7, 4, gather_ring, _ring_gradient, _add_ring_stress, _scatter_ring, size, _least_corner, is_ring=True
 )

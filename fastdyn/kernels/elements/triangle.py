@@ -120,7 +120,11 @@ def _stabilise_ring(point: Point, kept: Any, one: Bending, other: Bending, resul
         *resultants[5:],
     )
     return Stabilised(
-        resultants, third * (one.energy + other.energy), third * (one.dissipation + other.dissipation), zero
+        resultants,
+        third * (one.energy + other.energy),
+        third * (one.dissipation + other.dissipation),
+        zero,
+        zero,
     )
 
 

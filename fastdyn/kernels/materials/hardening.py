@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.elementary import exp, log, magnitude
+from fastdyn.jit.elementary import exp, log
 from fastdyn.jit.lanes import (
     Lanes,
     all_below,
     larger,
     look_up,
+    magnitude,
     smaller,
     spread,
     sqrt,

@@ -1,6 +1,6 @@
 """What a material gives the elements, and what it may ask of them.
 
-A material sees eight integration points at a time, and no mesh. Its moduli come multiplied by the body's thickness,
+A material sees an integration point in each lane, and no mesh. Its moduli come multiplied by the body's thickness,
 so its stresses and energies are for a unit of area, or a unit of a bar's length.
 """
 

@@ -1,4 +1,4 @@
-"""Plane tensors at eight points, and the measures of a displacement gradient h = F - I.
+"""Plane tensors in lanes, and the measures of a displacement gradient h = F - I.
 
 No formula here or in a material subtracts first-order terms to get a second-order one, so a steel part that
 spins keeps the digits of its strain energy.

@@ -6,7 +6,6 @@ from fastdyn.jit.tasks import call
 from fastdyn.kernels.contact.constraints import constrain
 from fastdyn.kernels.contact.law import pushing_out_rate
 from fastdyn.kernels.contact.obstacles import drive
-from fastdyn.kernels.contact.storage import EVERY_ISLAND
 from fastdyn.kernels.stepping.free_velocity import free_surface_velocity
 from fastdyn.kernels.stepping.ledger import add_up, strike_balance
 from fastdyn.kernels.stepping.loads import apply_varying_loads, dead_load_work, varying_load_work
@@ -33,7 +32,7 @@ def try_step(system: System) -> None:
     limits.pushing_out = pushing_out_rate(step.time, step.length, limits.interference_time)
 
     # v_free = v_before + (tau1 + tau2)/2 M^-1 (F_ext - F_int(U)). Inner nodes get theirs as they move.
-    free_surface_velocity(surface, step)
+    free_surface_velocity(solid)
     if loads.varying_nodes.size:
         apply_varying_loads(loads, surface, amplitudes.over_kick, kick_duration(step))
 
@@ -41,7 +40,7 @@ def try_step(system: System) -> None:
     if tools.solve_task:
         call(tools.solve_task, tools, 0)
     if pairs.awake:
-        call(pairs.solve_task, pairs, EVERY_ISLAND)
+        call(pairs.solve_task, pairs, 0)
     ledger.kick_contact_work, support_work = constrain(limits, surface, amplitudes, step)
 
     # Each impulse j does the work j . (v_before + v)/2

@@ -88,7 +88,7 @@ def enter_scaling(ledger: Ledger, energy: float) -> None:
 def scale(solid: Solid, pinned: Pinned) -> None:
     """Call after the row is closed, whose velocities are those of the kick."""
     velocity, surface = solid.nodes.velocity[solid.nodes.target], solid.surface
-    for_each(solid.crew, solid.scaling_task, solid, 0, len(solid.patches.spans))
+    for_each(solid.crew, solid.scaling_task, solid, len(solid.patches.spans))
     for node in pinned.nodes[: pinned.count]:
         for axis in range(2):
             velocity[surface.first + node, axis] = surface.velocity[node, axis]

@@ -13,7 +13,7 @@ def compute_forces(solid: Solid, wanted: int) -> None:
     """The forces of the present displacement, by a step of length zero. Only before the run."""
     solid.step.before = solid.step.length = 0.0
     solid.step.wanted = wanted
-    free_surface_velocity(solid.surface, solid.step)
+    free_surface_velocity(solid)
     move(solid)
 
 

@@ -1,39 +1,36 @@
 """The velocity that the forces alone would give."""
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.lanes import WIDTH, Lanes, join_xy, load, load_pairs, load_xy, spread, store_pairs
-from fastdyn.kernels.storage.nodes import Nodes, Surface
-from fastdyn.kernels.storage.step import Step, kick_duration
+from fastdyn.jit.lanes import HALF, Lanes, as_pairs, load, load_twice, store
+from fastdyn.jit.threads import for_each
+from fastdyn.kernels.stepping.solid import Solid
+from fastdyn.kernels.storage.nodes import Nodes
+from fastdyn.kernels.storage.step import kick_duration
+
+_CHUNK = 2048  # nodes
 
 
 @inlined
-def places(nodes: Nodes, node: int) -> tuple[Lanes, Lanes]:
-    x, y = load_xy(nodes.position, node)
-    ux, uy = load_xy(nodes.displacement, nodes.source * nodes.mass.size + node)
-    return x + ux, y + uy
-
-
-@inlined
-def free_velocity(nodes: Nodes, step: Step, node: int) -> tuple[Lanes, Lanes]:
+def free_velocity(nodes: Nodes, source: int, node: int, duration: float, gravity: Lanes) -> Lanes:
     """As stored pairs: both axes take the same arithmetic, so splitting them would only cost shuffles."""
-    at, duration = nodes.source * nodes.mass.size + node, kick_duration(step)
-    velocity, force = load_pairs(nodes.velocity, at), load_pairs(nodes.force, at)
-    inverse_mass = load(nodes.inverse_mass, node)
-    per_mass = join_xy(inverse_mass, inverse_mass)
-    gravity, _ = join_xy(spread(nodes.gravity_x), spread(nodes.gravity_y))
+    velocity, force = load(nodes.velocity, 2 * (source + node)), load(nodes.force, 2 * (source + node))
     if nodes.drag.size:
-        kept = 1.0 - duration * load(nodes.drag, node)
-        low, high = join_xy(kept, kept)
-        velocity = low * velocity[0], high * velocity[1]
-    return (
-        velocity[0] + duration * (force[0] * per_mass[0] + gravity),
-        velocity[1] + duration * (force[1] * per_mass[1] + gravity),
+        velocity *= 1.0 - duration * load_twice(nodes.drag, node)
+    return velocity + duration * (force * load_twice(nodes.inverse_mass, node) + gravity)
+
+
+def kick_surface(solid: Solid, chunk: int) -> None:
+    nodes, surface, duration = solid.nodes, solid.surface, kick_duration(solid.step)
+    first, source, gravity = (
+        surface.first,
+        nodes.source * nodes.mass.size,
+        as_pairs(nodes.gravity_x, nodes.gravity_y),
     )
+    for node in range(chunk * _CHUNK, min((chunk + 1) * _CHUNK, surface.moved), HALF):
+        store(surface.velocity, 2 * node, free_velocity(nodes, source, first + node, duration, gravity))
 
 
 @inlined
-def free_surface_velocity(surface: Surface, step: Step) -> None:
+def free_surface_velocity(solid: Solid) -> None:
     """Start the surface's velocity from the kick alone. Loads, contact and supports then add to it."""
-    nodes = surface.nodes
-    for node in range(surface.first, nodes.mass.size, WIDTH):
-        store_pairs(surface.velocity, node - surface.first, *free_velocity(nodes, step, node))
+    for_each(solid.crew, solid.kick_task, solid, (solid.surface.moved + _CHUNK - 1) // _CHUNK)

@@ -3,14 +3,7 @@
 from fastdyn.jit.compiling import compiled, inlined, subroutine
 from fastdyn.jit.tasks import call
 from fastdyn.kernels.contact.constraints import book_touches, find_touches, move_obstacles
-from fastdyn.kernels.stepping.auto_step import plan_steered_step, steer
-from fastdyn.kernels.stepping.balances import (
-    add_losses,
-    carry_forward,
-    forget_trial,
-    measure_residuals,
-    sum_by_piece,
-)
+from fastdyn.kernels.stepping.auto_step import plan_steered_step
 from fastdyn.kernels.stepping.cd_lagrange import try_step
 from fastdyn.kernels.stepping.clock import (
     CLOSES_ENERGY,
@@ -21,8 +14,7 @@ from fastdyn.kernels.stepping.clock import (
     reached,
     tick,
 )
-from fastdyn.kernels.stepping.closing import UNSTABLE_RATE, prepare_scalings, scale, watch_rate
-from fastdyn.kernels.stepping.energy_step import close_exactly, count_energy_step, trial_stands
+from fastdyn.kernels.stepping.closing import UNSTABLE_RATE, scale
 from fastdyn.kernels.stepping.history import (
     close_row,
     enter_bodies,
@@ -33,6 +25,7 @@ from fastdyn.kernels.stepping.history import (
     open_row,
 )
 from fastdyn.kernels.stepping.ledger import book_step
+from fastdyn.kernels.stepping.rules import IS_REJECTED, IS_SCALED, STANDS
 from fastdyn.kernels.stepping.step_control import begin
 from fastdyn.kernels.stepping.system import System
 from fastdyn.kernels.storage.amplitudes import move_on
@@ -65,30 +58,6 @@ def _plan_step(system: System, row_due: bool) -> bool:
 
 
 @subroutine
-def _close_balances(system: System) -> bool:
-    """Of the step that stands. Returns whether any piece is to be scaled."""
-    solid, ledger, balances, steering = system.solid, system.ledger, system.balances, system.steering
-    is_exact, is_scaled = system.clock.rule == CLOSES_ENERGY, False
-    if is_exact:
-        is_scaled = system.control.may_scale != 0 and close_exactly(
-            balances, solid, system.pairs, system.pinned, ledger
-        )
-    elif solid.step.wanted & RIGID_MOTION:
-        prepare_scalings(solid, system.pairs, system.pinned, True)
-        if steering.measures:
-            measure_residuals(balances, solid, ledger)
-        scaled_before = ledger.scaled
-        is_scaled = steer(steering, balances, solid, ledger, system.clock.steps, system.control.may_scale)
-        if steering.jumps:  # that is no error: it comes back when the step does
-            system.rate.scaled_then += ledger.scaled - scaled_before
-    watch_rate(system.rate, ledger, system.clock.steps)
-    carry_forward(balances, solid, ledger, is_exact or steering.measures != 0)
-    if is_exact:
-        count_energy_step(system.control, ledger)
-    return is_scaled
-
-
-@subroutine
 def _finish_row(system: System) -> None:
     history, solid = system.history, system.solid
     enter_ledger(history.leading, system.ledger, solid.step)
@@ -115,27 +84,20 @@ def _take_step(system: System) -> None:
         history.next_time = next_due(clock.time, step.before, history.interval, history.end)
     if system.loads.thinning_task:
         call(system.loads.thinning_task, system, 0)
-    is_summed, balances = _plan_step(system, row_due), system.balances
-
+    is_summed = _plan_step(system, row_due)
     while True:
         try_step(system)
-        if balances.has_losses:
-            add_losses(balances, solid)
-        if is_summed:
-            sum_by_piece(balances, solid, system.loads)
-        if clock.rule != CLOSES_ENERGY or trial_stands(
-            system.control, balances, solid, pairs, system.pinned, ledger
-        ):
+        if system.rule_task and (is_summed or system.balances.has_losses):
+            call(system.rule_task, system, is_summed)
+        if system.verdict != IS_REJECTED:
             break
-        forget_trial(balances, solid)
-
-    is_scaled = is_summed and _close_balances(system)
     book_touches(system.limits, solid.surface, step)
     if pairs.awake:
         call(pairs.book_task, pairs, 0)
     if row_due:
         _finish_row(system)
-    if is_scaled:
+    if system.verdict == IS_SCALED:
+        system.verdict = STANDS
         scale(solid, system.pinned)
     if system.limits.obstacles_move:
         move_obstacles(system.limits, system.amplitudes, step)

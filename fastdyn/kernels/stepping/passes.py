@@ -1,11 +1,13 @@
 """The tasks that carry a step over the borders and the patches."""
 
 from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.lanes import WIDTH, load, spread, store
 from fastdyn.jit.tasks import call
 from fastdyn.jit.threads import for_each
 from fastdyn.kernels.stepping.motion import measure_new_motion, move_nodes, power_after
 from fastdyn.kernels.stepping.scaling import scale_span
 from fastdyn.kernels.stepping.solid import Solid
+from fastdyn.kernels.storage.spans import Span
 from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION
 
 
@@ -22,25 +24,48 @@ def scale_velocity(solid: Solid, index: int) -> None:
     scale_span(solid.nodes, span, solid.pieces.scalings[span.piece])
 
 
-def move_border(solid: Solid, index: int) -> None:
+def move_border(solid: Solid, border: int) -> None:
+    index = solid.patches.borders[border]
     _move_span(solid, index, index >= solid.patches.first_surface_span)
 
 
-def step_patch(solid: Solid, index: int) -> None:
-    """Move a patch's nodes and compute its forces, in one visit to memory."""
-    _move_span(solid, index, False)
-    nodes, elements, patch, masters = (
-        solid.nodes,
-        solid.elements,
-        solid.patches.spans[index],
-        solid.patches.masters,
-    )
+@inlined
+def _fill_ghosts(solid: Solid, patch: Span) -> None:
+    nodes, masters, to_master = solid.nodes, solid.patches.masters, patch.first_master - patch.stop
     displacement, force = nodes.displacement[nodes.target], nodes.force[nodes.target]
-    to_master = patch.first_master - patch.stop
+    if patch.mirrored:
+        _move_span(solid, patch.mirrored, True)
+        span = solid.patches.spans[patch.mirrored]
+        to_ghost = 2 * (patch.stop - span.start)
+        for at in range(2 * span.start, 2 * span.stop, WIDTH):
+            store(displacement, at + to_ghost, load(displacement, at))
+            store(force, at + to_ghost, spread(0.0))
+        return
     for ghost in range(patch.stop, patch.ghost_stop):
         master = masters[to_master + ghost]
         displacement[ghost, 0], displacement[ghost, 1] = displacement[master, 0], displacement[master, 1]
         force[ghost, 0] = force[ghost, 1] = 0.0
+
+
+@inlined
+def _assemble_mirrored(solid: Solid, patch: Span) -> None:
+    surface, span, force = (
+        solid.surface,
+        solid.patches.spans[patch.mirrored],
+        solid.nodes.force[solid.nodes.target],
+    )
+    to_ghost, first = 2 * (patch.stop - span.start), 2 * surface.first
+    for at in range(2 * span.start, 2 * span.stop, WIDTH):
+        store(force, at, load(surface.dead_load, at - first) + load(force, at + to_ghost))
+    if solid.step.wanted & ENERGY:
+        solid.sums.totals[patch.mirrored].power_after = power_after(solid.nodes, span)
+
+
+def step_patch(solid: Solid, index: int) -> None:
+    """Move a patch's nodes and compute its forces, in one visit to memory."""
+    nodes, elements, patch = solid.nodes, solid.elements, solid.patches.spans[index]
+    _move_span(solid, index, False)
+    _fill_ghosts(solid, patch)
     extremes, totals = solid.sums.extremes[index], solid.sums.totals[index]
     extremes.smallest_volume_ratio = extremes.stiffening = 1.0
     extremes.fold = totals.flow = extremes.linear_gradient = totals.strain_energy = totals.dissipation = 0.0
@@ -48,10 +73,13 @@ def step_patch(solid: Solid, index: int) -> None:
         call(elements.blocks[block].kernel, elements, block)
     if solid.step.wanted & ENERGY:
         totals.power_after = power_after(nodes, patch)
+    if patch.mirrored:
+        _assemble_mirrored(solid, patch)
 
 
-def assemble_border(solid: Solid, index: int) -> None:
+def assemble_border(solid: Solid, border: int) -> None:
     """Sum the shares of force that the ghosts collected."""
+    index = solid.patches.borders[border]
     nodes, surface, patches, span = solid.nodes, solid.surface, solid.patches, solid.patches.spans[index]
     force, first_ghost, ghosts = nodes.force[nodes.target], patches.first_ghost, patches.ghosts
     first_border, first_surface, dead_load = patches.first_border, surface.first, surface.dead_load
@@ -73,9 +101,9 @@ def move(solid: Solid) -> None:
     """Take the state from `source` to `target`, given the surface's velocity, and compute the forces there."""
     for preparation in solid.elements.preparations:
         call(preparation.task, solid.step, preparation.parameters)
-    crew, patch_count, span_count = solid.crew, solid.patches.count, len(solid.patches.spans)
-    for_each(crew, solid.border_task, solid, patch_count, span_count)
-    for_each(crew, solid.patch_task, solid, 0, patch_count)
-    for_each(crew, solid.assembly_task, solid, patch_count, span_count)
+    crew, patch_count, borders = solid.crew, solid.patches.count, len(solid.patches.borders)
+    for_each(crew, solid.border_task, solid, borders)
+    for_each(crew, solid.patch_task, solid, patch_count)
+    for_each(crew, solid.assembly_task, solid, borders)
     if solid.exchange_task:
         call(solid.exchange_task, solid, 0)

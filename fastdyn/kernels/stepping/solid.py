@@ -21,8 +21,9 @@ class Solid(Struct):
     crew: Crew
 
     # Addresses of the tasks in `passes`, and of the ranks' exchange, which is 0 for one rank
+    kick_task: int
     patch_task: int
     border_task: int
     assembly_task: int
-    scaling_task: int
+    scaling_task: int = 0
     exchange_task: int = 0

@@ -1,12 +1,10 @@
 """The stress at a probe's node: the mean over the elements round it, in the material where that is the highest."""
 
-import math
-
-from fastdyn.jit.compiling import inlined
 from fastdyn.jit.records import Record, Table
 from fastdyn.jit.structs import Floats2, Ints1, Struct
 from fastdyn.jit.tasks import call
 from fastdyn.kernels.elements.blocks import AT_CORNER, Elements
+from fastdyn.kernels.elements.reading import von_mises_stress
 from fastdyn.kernels.storage.step import CORNERS, FIELDS
 
 
@@ -39,11 +37,6 @@ class StressProbes(Struct):
     sharing_task: int = 0
 
 
-@inlined
-def _von_mises(xx: float, yy: float, zz: float, xy: float) -> float:
-    return math.sqrt(0.5 * ((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) + 3.0 * xy * xy)
-
-
 def measure_stresses(probes: StressProbes, _: int) -> None:
     elements, means = probes.elements, probes.means
     elements.step.wanted = FIELDS | CORNERS
@@ -62,7 +55,7 @@ def measure_stresses(probes: StressProbes, _: int) -> None:
         probes.columns[probe].von_mises = -1.0
     for side in range(len(means)):
         columns, mean = probes.columns[probes.probe_of[side]], means[side]
-        own = _von_mises(mean[0], mean[1], mean[2], mean[3])
+        own = von_mises_stress(mean[0], mean[1], mean[2], mean[3])
         if not own <= columns.von_mises:
             columns.sxx, columns.syy, columns.szz, columns.sxy = mean[0], mean[1], mean[2], mean[3]
             columns.von_mises = own

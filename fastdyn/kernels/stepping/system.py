@@ -33,3 +33,5 @@ class System(Struct):
     steering: Steering
     pinned: Pinned
     rate: ScalingRate
+    rule_task: int = 0  # one of `rules`, or 0
+    verdict: int = 0  # its answer

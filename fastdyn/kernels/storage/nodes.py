@@ -25,6 +25,7 @@ class Surface(Struct):
 
     nodes: Nodes
     first: int
+    moved: int  # how many of them the spans hold
     velocity: Floats2  # at the coming half step
     dead_load: Floats2
     dead_load_share: float = 1.0  # of several ranks, one applies it

@@ -8,6 +8,8 @@ loads act.
 
 A *span* is a run of nodes of one connected piece, padded to whole vectors with massless nodes. The patches'
 spans come first, then the seam's, then the surface's.
+
+A small piece is one patch. Its ghosts then mirror its one surface span, and its task moves and assembles that too.
 """
 
 from fastdyn.jit.records import Record, Table
@@ -24,6 +26,7 @@ class Span(Record):
     first_master: int
     first_block: int
     block_stop: int
+    mirrored: int  # the surface span that its ghosts mirror, or 0
 
 
 class Patches(Struct):
@@ -31,6 +34,7 @@ class Patches(Struct):
     count: int
     first_surface_span: int
     first_border: int
+    borders: Indices1  # the spans after the patches that none of them mirrors
     masters: Indices1  # the border node of each ghost
     first_ghost: Indices1  # border node b has ghosts[first_ghost[b]:first_ghost[b + 1]]
     ghosts: Indices1

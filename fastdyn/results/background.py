@@ -1,0 +1,47 @@
+"""Writing while the stepping goes on."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+
+_MOST_WAITING = 64  # small writes, such as rows
+
+
+class Background:
+    """One thread does the writes in their order, so a kill leaves what a kill a moment sooner would have left.
+
+    After a write fails, none is done. A later call raises its error.
+    """
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1, "fastdyn-writer")
+        self._waiting: deque[tuple[Future[None], str]] = deque()
+        self._has_failed = False
+
+    def add(self, write: Callable[[], None], kind: str = "") -> None:
+        while self._waiting and (len(self._waiting) >= _MOST_WAITING or self._waiting[0][0].done()):
+            self._wait_for_one()
+        self._waiting.append((self._thread.submit(self._attempt, write), kind))
+
+    def _attempt(self, write: Callable[[], None]) -> None:
+        if not self._has_failed:
+            self._has_failed = True
+            write()
+            self._has_failed = False
+
+    def _wait_for_one(self) -> None:
+        try:
+            self._waiting.popleft()[0].result()
+        except Exception:
+            while self._waiting:
+                self._waiting.popleft()[0].result()
+            self._has_failed = False  # the summary may still be written
+            raise
+
+    def wait(self, kind: str | None = None) -> None:
+        """For all writes, or those of one kind. Call before making the next of a large kind, to bound the memory."""
+        while any(kind in (None, own) for _, own in self._waiting):
+            self._wait_for_one()
+
+    def close(self) -> None:
+        self._thread.shutdown()
