@@ -19,6 +19,7 @@ RUN_WORDS = 16  # so that two threads' counters share no cache line
 class Crew(Struct):
     region: int = 0  # the address of `share_among_threads`, or 0 for one thread
     runs: Ints2  # for each thread, the next index of its run and where that stops
+    resting: int = 0  # the threads that leave their core to something else for now
     task: int = 0
     argument: int = 0
 
@@ -54,7 +55,7 @@ def share_among_threads(crew: Crew, batch: int) -> None:
 @inlined
 def for_each(crew: Crew, task: int, struct: Struct, count: int) -> None:
     """Call a task for each index below `count`, in any order."""
-    if crew.region and count >= _CALLS_WORTH_THREADS:
+    if crew.region and count >= _CALLS_WORTH_THREADS and len(crew.runs) - crew.resting > 1:
         crew.task, crew.argument, threads = task, address_in(struct), len(crew.runs)
         for thread in range(threads):
             crew.runs[thread, 0], crew.runs[thread, 1] = (

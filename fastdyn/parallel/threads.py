@@ -68,3 +68,19 @@ def threads_for(crew: Crew, count: int) -> Iterator[None]:
     finally:
         crew.region = 0
         numba.set_num_threads(before)
+
+
+@contextmanager
+def sparing_a_core(crew: Crew) -> Iterator[None]:
+    """For work in another thread. If the crew's threads had to share a core with it, each pass would wait."""
+    crew.resting = len(crew.runs) >= (os.cpu_count() or 1)
+    try:
+        yield
+    finally:
+        crew.resting = 0
+
+
+def call_up(crew: Crew) -> None:
+    """Those that do not rest. Numba keeps this number for each thread that starts a pass."""
+    if crew.region:
+        numba.set_num_threads(len(crew.runs) - crew.resting)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 
 _MOST_WAITING = 64  # small writes, such as rows
 
@@ -13,7 +14,9 @@ class Background:
     After a write fails, none is done. A later call raises its error.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, meanwhile: Callable[[], AbstractContextManager[None]] = nullcontext) -> None:
+        """`meanwhile` surrounds each large write."""
+        self._meanwhile = meanwhile
         self._thread = ThreadPoolExecutor(1, "fastdyn-writer")
         self._waiting: deque[tuple[Future[None], str]] = deque()
         self._has_failed = False
@@ -21,12 +24,13 @@ class Background:
     def add(self, write: Callable[[], None], kind: str = "") -> None:
         while self._waiting and (len(self._waiting) >= _MOST_WAITING or self._waiting[0][0].done()):
             self._wait_for_one()
-        self._waiting.append((self._thread.submit(self._attempt, write), kind))
+        self._waiting.append((self._thread.submit(self._attempt, write, kind), kind))
 
-    def _attempt(self, write: Callable[[], None]) -> None:
+    def _attempt(self, write: Callable[[], None], kind: str) -> None:
         if not self._has_failed:
             self._has_failed = True
-            write()
+            with self._meanwhile() if kind else nullcontext():
+                write()
             self._has_failed = False
 
     def _wait_for_one(self) -> None:

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastdyn.jit.threads import Crew
 from fastdyn.model.schedule import Output
 from fastdyn.parallel.team import Team
+from fastdyn.parallel.threads import sparing_a_core
 from fastdyn.results.background import Background
 from fastdyn.results.frame_arrays import FrameArrays, arrays_of
 from fastdyn.results.frame_files import FrameWriter
@@ -23,11 +25,11 @@ FRAME, STATE = "frame", "state"  # the kinds of large writes
 class TeamFolder:
     """Every rank makes every call, and an error on one is raised on all."""
 
-    def __init__(self, team: Team, folder: ResultsFolder | None, output: Output) -> None:
+    def __init__(self, team: Team, folder: ResultsFolder | None, output: Output, crew: Crew) -> None:
         """Only the leader has the folder."""
         self._team, self.folder, self._output = team, folder, output
         self._writer: FrameWriter | None = None
-        self._background = Background()
+        self._background = Background(partial(sparing_a_core, crew))
 
     def as_leader(self, action: Callable[[ResultsFolder], None]) -> None:
         with self._team.together():

@@ -115,7 +115,7 @@ def run(
                     case.output,
                 )
                 stack.callback(folder.close)
-        shared = None if out is None else TeamFolder(team, folder, case.output)
+        shared = None if out is None else TeamFolder(team, folder, case.output, simulation.layout.solid.crew)
         if shared is not None:
             stack.callback(shared.close)
         del case  # the whole mesh, which a rank no longer needs

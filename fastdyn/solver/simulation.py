@@ -14,6 +14,7 @@ from fastdyn.kernels.stepping.history import EnergyColumns
 from fastdyn.model import Case
 from fastdyn.model.schedule import CONFIGURATIONAL
 from fastdyn.parallel.team import Team
+from fastdyn.parallel.threads import call_up
 from fastdyn.solver import diagnosis
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.columns import all_columns
@@ -119,6 +120,7 @@ class Simulation:
         system, oversight = self.system, self.oversight
         if len(system.limits.node_push):
             system.limits.pushes_from = self.next_frame_time - PRESSURE_WINDOW * self.case.time.end
+        call_up(system.solid.crew)
         start, steps = time.perf_counter(), system.clock.steps
         survey_due = steps + oversight.steps_between - steps % oversight.steps_between
         last = min(steps + most_steps, survey_due)

@@ -107,8 +107,8 @@ def capture(simulation: Simulation) -> State:
     layout, system, numbers = simulation.layout, simulation.system, simulation.assembly.scene.node_numbers
     limits, previous = system.limits, system.pairs.previous
     state = {key: np.array(getattr(*where)) for key, where in _places(simulation).items()}
-    surface = np.sort(layout.surface_nodes)
-    rows, surface = layout.on_surface(surface), surface if numbers is None else numbers[surface]
+    nodes = np.sort(layout.surface_nodes)
+    rows, surface = layout.on_surface(nodes), nodes if numbers is None else numbers[nodes]
     node, obstacle = np.nonzero(limits.closed[rows])
     return (
         state

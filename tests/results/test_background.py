@@ -22,6 +22,7 @@ def test_writes_keep_their_order_and_none_follows_a_failure():
     assert done == [1, 2]
 
 
+@pytest.mark.filterwarnings("ignore::fastdyn.FastdynWarning")
 def test_the_stepping_goes_on_while_a_frame_is_written_and_waits_for_it_at_the_next(tmp_path, monkeypatch):
     case = cases.falling_bar(50, 2.0, -3.0, -1.0).replace(output={"frames": 4})
     frames = []
