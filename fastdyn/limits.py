@@ -1,6 +1,7 @@
 """The largest inputs that fastdyn takes. Anything past them is refused before it is read."""
 
 from fastdyn.errors import InputError
+from fastdyn.machine import usable_memory
 
 MESH_FILE_BYTES = 16 * 2**30
 CELLS = 500_000_000  # and nodes: with their ghosts, they are counted in 32 bits
@@ -10,30 +11,6 @@ INCLUDE_DEPTH = 32
 _BYTES_PER_ITEM = 150
 _COPIES_OF_A_FILE = 2
 _ALWAYS_FITS = 20e6
-
-
-def usable_memory(sharers: int = 1) -> int:
-    """The machine's memory, or less under a limit of the process or of its container or batch job."""
-    import psutil
-
-    limits = [psutil.virtual_memory().total // sharers]
-    if hasattr(psutil, "RLIMIT_AS"):
-        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
-    limits += _control_group_limits()
-    return min(limit for limit in limits if limit > 0)
-
-
-def _control_group_limits() -> list[int]:
-    from pathlib import Path
-
-    try:
-        group = Path(Path("/proc/self/cgroup").read_text().rpartition("0::/")[2].strip())
-        files = [Path("/sys/fs/cgroup", folder, "memory.max") for folder in (group, *group.parents)]
-        return [
-            int(text) for file in files if file.is_file() and (text := file.read_text().strip()).isdecimal()
-        ]
-    except OSError:
-        return []
 
 
 def check_count(count: float, what: str, remedy: str = "If it is smaller, the file is damaged.") -> None:

@@ -16,7 +16,8 @@ from typing import Any
 from fastdyn.cli import check, compare, creep, example, mesh, plot, run
 from fastdyn.cli.report import printable
 from fastdyn.errors import FastdynWarning, InputError, RunError
-from fastdyn.parallel.team import abandon_team, launched_as
+from fastdyn.parallel.launch import launched_team
+from fastdyn.parallel.team import Team
 
 _COMMANDS = (run, check, example, mesh, plot, creep, compare)
 
@@ -30,21 +31,28 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "execute" not in arguments:
         parser.print_help()
         return 0
-    with contextlib.ExitStack() as stack:
-        if launched_as()[1] > 0:  # all ranks meet the same errors, and the first one speaks
-            if arguments.execute is not run.execute:
-                return 0
-            nowhere = stack.enter_context(open(os.devnull, "w"))
-            stack.enter_context(contextlib.redirect_stdout(nowhere))
-            stack.enter_context(contextlib.redirect_stderr(nowhere))
-        return _execute(arguments)
+    with contextlib.ExitStack() as silence:
+        return _execute(arguments, silence)
 
 
-def _execute(arguments: argparse.Namespace) -> int:
+def _join_team(
+    arguments: argparse.Namespace, stack: contextlib.ExitStack, silence: contextlib.ExitStack
+) -> None:
+    """All ranks meet the same errors, and the first one speaks."""
+    arguments.team = stack.enter_context(Team() if arguments.no_mpi else launched_team())
+    if not arguments.team.leads:
+        nowhere = silence.enter_context(open(os.devnull, "w"))  # noqa: SIM115
+        silence.enter_context(contextlib.redirect_stdout(nowhere))
+        silence.enter_context(contextlib.redirect_stderr(nowhere))
+
+
+def _execute(arguments: argparse.Namespace, silence: contextlib.ExitStack) -> int:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), contextlib.ExitStack() as stack:
             warnings.simplefilter("default", FastdynWarning)
             warnings.showwarning = _show_warning
+            if "no_mpi" in arguments:
+                _join_team(arguments, stack, silence)
             arguments.execute(arguments)
         sys.stdout.flush()
     except InputError as error:
@@ -52,7 +60,6 @@ def _execute(arguments: argparse.Namespace) -> int:
     except RunError as error:
         return _stop(3, f"error: {error}")
     except MemoryError:
-        abandon_team()
         return _stop(3, "error: out of memory. Use a coarser mesh; `fastdyn check` says what a case needs.")
     except KeyboardInterrupt:
         return _stop(130, "Interrupted.")
@@ -60,7 +67,7 @@ def _execute(arguments: argparse.Namespace) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except Exception:
-        abandon_team()
+        silence.close()
         raise
     return 0
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from fastdyn.cli.report import print_table
 from fastdyn.cli.run import add_run_options, run_case_file
 from fastdyn.errors import InputError
-from fastdyn.parallel.team import Team
 
 _BUNDLED = Path(__file__).parent.parent / "examples"
 
@@ -28,14 +27,21 @@ def execute(arguments: argparse.Namespace) -> None:
     name = arguments.name.lower().removesuffix(".toml")
     if name not in examples:
         raise InputError(f"There is no example {arguments.name!r}. Choose one of: {', '.join(examples)}.")
-    case_file = _copy_here(Path(f"{name}.toml"), examples[name])
+    case_file, team = Path(f"{name}.toml"), arguments.team
+    with team.together():
+        if team.leads:
+            case_file = _copy_here(case_file, examples[name])
+    case_file = team.from_leader(case_file)
     if name == "creep":
-        _run_creep(case_file, arguments)
+        if team.leads:
+            _run_creep(case_file, arguments)
         return
     if not arguments.quiet:
         kept = "" if case_file.stem == name else f" ({name}.toml differs from the example, and is kept)"
         print(f"Running {case_file}{kept}", flush=True)
-    out = run_case_file(case_file, arguments, Team())
+    out = run_case_file(case_file, arguments, team)
+    if not team.leads:
+        return
 
     from fastdyn.results.animation import animate, draw_last_frame
     from fastdyn.results.plots import plot_history

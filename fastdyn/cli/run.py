@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from fastdyn.cli.report import added_mass, counted, duration, print_table
 from fastdyn.errors import RunError
-from fastdyn.parallel.team import Team, launched_team
+from fastdyn.parallel.team import Team
 
 if TYPE_CHECKING:
     from fastdyn.solver.result import Result
@@ -28,6 +28,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace the results that the folder holds")
     add("--resume", action="store_true", help="go on from the folder's last checkpoint")
     add("--quiet", action="store_true", help="print only warnings and errors")
+    add("--no-mpi", action="store_true", help="run alone, even if mpiexec or srun started several processes")
 
 
 def _thread_count(text: str) -> int:
@@ -37,7 +38,7 @@ def _thread_count(text: str) -> int:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    run_case_file(arguments.case, arguments, launched_team())
+    run_case_file(arguments.case, arguments, arguments.team)
 
 
 def run_case_file(path: Path, options: argparse.Namespace, team: Team) -> Path:
@@ -48,10 +49,14 @@ def run_case_file(path: Path, options: argparse.Namespace, team: Team) -> Path:
 
     out: Path = options.out or path.parent / f"{path.stem}_results"
     with team.together():
-        held = [load_case(path)]  # handed over below, so that a rank can let go of the whole mesh
-        ResultsFolder.check(out, options.overwrite or options.resume)
+        # Handed over below, so that the first rank can let go of the whole mesh
+        held = [load_case(path) if team.leads else None]
+        if team.leads:
+            ResultsFolder.check(out, options.overwrite or options.resume)
     try:
-        with nullcontext() if options.quiet else showing_progress(held[0].time.end) as progress:
+        with (
+            nullcontext() if options.quiet or not held[0] else showing_progress(held[0].time.end) as progress
+        ):
             from fastdyn.runner.running import run
 
             result = run(

@@ -9,8 +9,8 @@ import inspect
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,9 +18,11 @@ from typing import Any
 import llvmlite
 import numba
 import platformdirs
+from numba.core.compiler_lock import global_compiler_lock
 
 from fastdyn.jit import processor
 from fastdyn.jit.static import Static
+from fastdyn.jit.stored_code import StoredCode
 
 _PACKAGE = Path(__file__).parents[1]
 # These import from no other folder, which `lint-imports` holds
@@ -28,17 +30,18 @@ _CLOSED = (_PACKAGE / "jit", _PACKAGE / "kernels")
 _LIBRARIES = {"numba", "llvmlite", "numpy", *sys.stdlib_module_names}
 
 
-@contextmanager
-def disk_cache(*functions: Callable[..., Any]) -> Iterator[bool]:
-    """Point Numba's cache at the folder for these functions. Yields whether any folder is writable."""
+@global_compiler_lock
+def keep_on_disk(compiled: Any, *functions: Callable[..., Any]) -> None:
+    """Give a dispatcher or a callback of the first function a cache, if the folder for them all is writable."""
     root = cache_root()
     if root is None:
-        yield False
         return
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / fingerprint(*functions))
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / fingerprint(*functions))
     try:
-        yield True
+        with suppress(OSError, RuntimeError):
+            cached = StoredCode(functions[0])
+            if Path(cached.cache_path).is_relative_to(root):  # Numba falls back on folders that miss edits
+                compiled._cache = cached
     finally:
         numba.config.CACHE_DIR = previous
 

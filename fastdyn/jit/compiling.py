@@ -5,9 +5,10 @@ from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
+from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
 
-from fastdyn.jit.cache import disk_cache
+from fastdyn.jit.cache import keep_on_disk
 from fastdyn.jit.parts import AS_PART
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,8 +19,17 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 def compiled(function: Function) -> Function:
     """Compile on the first call from Python, and keep the result on disk."""
-    with disk_cache(function) as cached:
-        return numba.njit(cache=cached, nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    keep_on_disk(dispatcher, function)
+    return dispatcher
+
+
+def callback(signature: Any, *functions: Callable[..., Any], **options: Any) -> Any:
+    """Compile the first function now, with an address, and keep it on disk. The others are those that it calls."""
+    compiled = CFunc(functions[0], (signature.args, signature.return_type), {}, OPTIONS | options)
+    keep_on_disk(compiled, *functions)
+    compiled.compile()
+    return compiled
 
 
 def inlined(function: Function) -> Function:

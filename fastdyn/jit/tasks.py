@@ -4,31 +4,48 @@ The loop is thus compiled once, and an element, a material or threading only whe
 A task is `task(struct, index) -> None`.
 """
 
+import ctypes
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
-from fastdyn.jit.cache import disk_cache
-from fastdyn.jit.compiling import OPTIONS
+from fastdyn.jit.compiling import callback
 from fastdyn.jit.structs import Struct, StructType
+
+Task = Callable[[Any, int], None]
+
+_origins: dict[int, tuple[Task, type[Struct], bool]] = {}
 
 
 @cache
 def _compile(task: Callable[..., None], struct: StructType, threaded: bool) -> Any:
     signature = types.void(struct, types.int64)
     options = {"parallel": True} if threaded else {"_nrt": False}
-    with disk_cache(task) as cached:
-        return numba.cfunc(signature, cache=cached, **OPTIONS, **options)(task)
+    return callback(signature, task, **options)
 
 
-def address_of(task: Callable[[Any, int], None], struct: type[Struct], threaded: bool = False) -> int:
+def address_of(task: Task, struct: type[Struct], threaded: bool = False) -> int:
     """Compile a task, or load it from the disk cache."""
-    return int(_compile(task, StructType(struct), threaded).address)
+    with global_compiler_lock:  # or two threads would each compile it
+        address = int(_compile(task, StructType(struct), threaded).address)
+    _origins[address] = task, struct, threaded
+    return address
+
+
+def origin_of(address: int) -> tuple[Task, type[Struct], bool]:
+    """The arguments of `address_of`, with which another process finds the same task."""
+    return _origins[address]
+
+
+def bound(task: Task, struct: Struct) -> Callable[[], None]:
+    """For Python to call at little cost. The struct must outlive it."""
+    function = ctypes.PYFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)(address_of(task, type(struct)))
+    return partial(function, struct.address, 0)
 
 
 @intrinsic

@@ -1,141 +1,220 @@
-"""One rank's part of a solid: a run of the patches, the seam nodes that they use, and the whole surface.
+"""A solid cut into one part for each rank: a run of the patches, and the border nodes that they use.
 
-Patches follow a space-filling curve, so a run of them has short borders. Every rank keeps the surface and
-solves its contact, so that code knows nothing of ranks. After its own patches a rank has one empty patch for
-each piece, which receives the sums of all ranks.
+Patches follow a space-filling curve, so a run of them has short borders. A node belongs to the first rank that
+uses it, and later ones borrow it. Cutting a part costs no more than its size.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.jit.lanes import WIDTH
-from fastdyn.jit.structs import aligned_zeros
-from fastdyn.kernels.elements.blocks import Elements
+from fastdyn.jit.records import Table
+from fastdyn.jit.structs import Struct
 from fastdyn.kernels.stepping.solid import Solid
-from fastdyn.kernels.storage.nodes import Nodes
-from fastdyn.kernels.storage.spans import Span
+from fastdyn.kernels.storage.spans import Patches, Span
 from fastdyn.kernels.storage.sums import sums_for
-from fastdyn.parallel.spans import Indices, Ints, border_spans, offsets
+from fastdyn.parallel.spans import (
+    Ints,
+    border_spans,
+    by_rank,
+    entries_of,
+    in_a_row,
+    offsets,
+    patches_of,
+    places_in,
+)
+from fastdyn.parallel.threads import lone_crew
 
-_NODAL = ("position", "mass", "inverse_mass")
-_STATE = ("displacement", "velocity", "force")
 
-
-@dataclass(frozen=True)
+@dataclass
 class Part:
-    own_patches: int
-    counted: NDArray[np.bool_]  # the spans whose nodes this rank adds to the sums
-    shared_with: dict[int, Ints]  # the slots of the seam nodes that each neighbour has too
+    """`edits` turn the whole's structs into the part's."""
+
+    rank: int
+    old_slots: Ints  # sorted
+    new_slots: Ints
+    is_borrowed: NDArray[np.bool_]
+    size: int
+    old_first: int  # of the surface
+    first: int
+    pieces: Ints
+    first_counted: int
+    cell_slots: range
+    shared_with: dict[int, Ints] = field(default_factory=dict)  # the slots that each neighbour has too
+    edits: dict[Struct, dict[str, Any]] = field(default_factory=dict)
+
+    def slots(self, old: NDArray[np.integer]) -> Ints:
+        """-1 for a node that the part lacks."""
+        return np.append(self.new_slots, -1)[places_in(self.old_slots, old)]
+
+    def on_surface(self, old: NDArray[np.integer], own_only: bool = False) -> Ints:
+        """Likewise by the surface's numbers."""
+        places = places_in(self.old_slots, old.astype(np.int64) + self.old_first)
+        is_left_out = np.append(self.is_borrowed & own_only, True)[places]
+        return np.where(is_left_out, -1, np.append(self.new_slots, 0)[places] - self.first)
+
+    @property
+    def surface_nodes(self) -> Ints:
+        """By the whole's numbers."""
+        return self.old_slots[np.searchsorted(self.old_slots, self.old_first) :] - self.old_first
+
+    def of_nodes(self, values: NDArray[Any]) -> NDArray[Any]:
+        own = np.zeros((self.size, *values.shape[1:]), values.dtype)
+        own[self.new_slots] = values[self.old_slots]
+        return own
+
+    def of_surface(self, values: NDArray[Any], padding: float = 0) -> NDArray[Any]:
+        """An empty array stays so."""
+        own = np.full(
+            ((self.size - self.first) * (len(values) > 0), *values.shape[1:]), padding, values.dtype
+        )
+        if len(values):
+            own[self.on_surface(self.surface_nodes)] = values[self.surface_nodes]
+        return own
 
 
-def _copied(values: NDArray[np.generic]) -> NDArray[np.generic]:
-    copy = aligned_zeros(values.shape, values.dtype.type)
-    copy[...] = values
-    return copy
+class Partition:
+    def __init__(self, solid: Solid, ranks: int) -> None:
+        self._solid, whole, blocks = solid, solid.patches, solid.elements.blocks
+        spans = whole.spans
+        self._first_master = np.append(spans.first_master[: whole.count], len(whole.masters))
+        self._first_block = np.append(spans.first_block[: whole.count], len(blocks))
+        work = offsets(np.add.reduceat(blocks.groups, self._first_block[:-1]))
+        self._first_patch = np.searchsorted((work[:-1] + work[1:]) / 2, np.linspace(0, work[-1], ranks + 1))
 
+        self._borders = [
+            np.unique(each) for each in np.split(whole.masters, self._first_master[self._first_patch[1:-1]])
+        ]
+        nodes, holders = in_a_row(self._borders), np.repeat(np.arange(ranks), list(map(len, self._borders)))
+        order = np.argsort(nodes, kind="stable")
+        self._nodes, self._holders = nodes[order], holders[order]
 
-def _keep_blocks(elements: Elements, first: int, stop: int) -> range:
-    """Returns the cells' slots that are kept."""
-    blocks = elements.blocks
-    elements.blocks = blocks[first:stop].copy()
+        # A piece's patches follow one another
+        piece = spans.piece[: whole.count]
+        starts_piece = np.diff(piece, prepend=-1) != 0
+        self._pieces, self._run_of_patch = piece[starts_piece], np.cumsum(starts_piece) - 1
+        self._run_of_piece = np.argsort(self._pieces)
+        self._first_patch_of_run = np.flatnonzero(starts_piece)
+        cuts = self._first_patch[self._first_patch < whole.count]
+        self.spanning = np.unique(piece[cuts[~starts_piece[cuts]]])  # the pieces that are on several ranks
 
-    def keep(column: str, size: int) -> slice:
-        kept = slice(*np.append(getattr(blocks, column), size)[[first, stop]])
-        getattr(elements.blocks, column)[:] -= kept.start
-        return kept
+    def owners(self, slots: Ints) -> Ints:
+        """Of border nodes."""
+        return self._holders[np.searchsorted(self._nodes, slots)]
 
-    for name in ("corners", "geometry", "state"):
-        values = getattr(elements, name)
-        setattr(elements, name, _copied(values[..., keep(f"{name}_at", values.shape[-1])]))
-    slots = keep("slot_at", int(blocks.groups.sum()) * WIDTH)
-    return range(slots.start, slots.stop)
+    def keeper(self, piece: int) -> int:
+        """The first rank that has a part of it."""
+        patch = self._first_patch_of_run[self._run_of_piece[piece]]
+        return int(np.searchsorted(self._first_patch, patch, side="right")) - 1
 
+    def part(self, rank: int) -> Part:
+        solid, whole = self._solid, self._solid.patches
+        first, stop = self._first_patch[rank : rank + 2]
+        (low, high), border = whole.spans.start[[first, stop]], self._borders[rank].astype(np.int64)
+        runs = self._run_of_patch[first:stop]
+        first_run = runs[0] if len(runs) else 0
+        pieces = self._pieces[np.unique(runs)]
+        span = np.searchsorted(whole.spans.start[whole.count :], border, side="right") - 1 + whole.count
+        piece = (self._run_of_piece[whole.spans.piece[span]] - first_run).astype(np.int32)
 
-def _keep_nodes(nodes: Nodes, new_slot: Indices, size: int) -> None:
-    kept = np.flatnonzero(new_slot >= 0)
-    for name in (*_NODAL, *_STATE, *(["drag"] if nodes.drag.size else [])):
-        old = getattr(nodes, name)
-        if name in _STATE:
-            new = aligned_zeros((len(old), size, 2))
-            new[0, new_slot[kept]] = old[0, kept]
-        else:
-            new = aligned_zeros((size, *old.shape[1:]))
-            new[new_slot[kept]] = old[kept]
-        setattr(nodes, name, new)
+        # Own and borrowed seam nodes, then own and borrowed surface nodes
+        is_borrowed, slots = self.owners(border) != rank, np.zeros(len(border), np.int32)
+        kind, tables, starts = 2 * (border >= solid.surface.first) + is_borrowed, [], [high - low]
+        for each in range(4):
+            tables.append(border_spans(np.flatnonzero(kind == each), piece, starts[-1], slots))
+            starts.append(tables[-1].stop.max(initial=starts[-1]))
 
+        part = Part(
+            rank,
+            old_slots=np.append(np.arange(low, high), border),
+            new_slots=np.append(np.arange(high - low), slots),
+            is_borrowed=np.append(np.zeros(high - low, bool), is_borrowed),
+            size=starts[4] + WIDTH,  # an empty array would say that a feature is not used
+            old_first=solid.surface.first,
+            first=starts[2],
+            pieces=pieces,
+            first_counted=int(len(pieces) > 0 and self.keeper(pieces[0]) != rank),
+            cell_slots=range(0),
+        )
+        entries = entries_of(self._nodes, border)
+        entries = entries[self._holders[entries] != rank]
+        part.shared_with = by_rank(self._holders[entries], part.slots(self._nodes[entries]))
+        patches = self._patches(part, first, stop, runs - first_run, tables)
+        self._cut_blocks(part, first, stop)
+        self._cut_nodes(part, patches, starts[3] - part.first, starts[4] - part.first)
+        return part
 
-def keep_part(solid: Solid, rank: int, ranks: int) -> tuple[Part, Indices, range]:
-    """Cut a solid down, in place, to what one rank steps.
+    def _patches(self, part: Part, first: int, stop: int, piece: Ints, borders: list[Table[Span]]) -> Patches:
+        whole = self._solid.patches
+        own, low = whole.spans[first:stop].copy(), whole.spans[first].start
+        own.start, own.stop, own.ghost_stop, own.piece = (
+            own.start - low,
+            own.stop - low,
+            own.ghost_stop - low,
+            piece,
+        )
+        own.first_master -= self._first_master[first]
+        own.first_block -= self._first_block[first]
+        own.block_stop -= self._first_block[first]
+        first_span = offsets(np.array([len(own), *map(len, borders)]))
+        own.mirrored = (own.mirrored > 0) * (first_span[3] + np.searchsorted(borders[2].piece, piece))
+        masters = part.slots(whole.masters[self._first_master[first] : self._first_master[stop]])
+        patches = patches_of(Span.joined(own, *borders), len(own), first_span[3], masters.astype(np.uint32))
+        patches.borrowed = np.r_[first_span[2] : first_span[3], first_span[4] : first_span[5]].astype(
+            np.uint32
+        )
+        return patches
 
-    Also returns the new slot of each node's old one, or -1, and the old slots of the cells that are kept.
-    """
-    whole, surface, old_size = solid.patches, solid.surface, solid.nodes.mass.size
-    spans, pieces = whole.spans, len(solid.pieces.scalings)
-    first_master = np.append(spans.first_master[: whole.count], len(whole.masters))
-    first_block = np.append(spans.first_block[: whole.count], len(solid.elements.blocks))
-    work = offsets(np.add.reduceat(solid.elements.blocks.groups, first_block[:-1]))
-    first_patch = np.searchsorted((work[:-1] + work[1:]) / 2, np.linspace(0, work[-1], ranks + 1))
-    first, stop = first_patch[rank : rank + 2]
-    seams = [
-        np.unique(masters[masters < surface.first]).astype(np.int64)
-        for masters in np.split(whole.masters, first_master[first_patch[1:-1]])
-    ]
-    seam = seams[rank]
-    shared = {
-        other: np.intersect1d(seam, seams[other], assume_unique=True)
-        for other in range(ranks)
-        if other != rank
-    }
-    lent = np.isin(seam, np.concatenate([seam[:0], *(shared[other] for other in range(rank))]))
+    def _cut_blocks(self, part: Part, first_patch: int, patch_stop: int) -> None:
+        elements, (first, stop) = self._solid.elements, self._first_block[[first_patch, patch_stop]]
+        whole, blocks = elements.blocks, elements.blocks[first:stop].copy()
+        low = self._solid.patches.spans[first_patch].start
+        blocks.patch, blocks.first_node = blocks.patch - first_patch, blocks.first_node - low
+        blocks.nodes_ahead -= low
 
-    low, high = spans.start[[first, stop]]
-    new_slot = np.full(old_size + 1, -1, np.int32)
-    new_slot[low:high] = np.arange(high - low)
-    piece = np.repeat(spans.piece.astype(np.int32), np.diff(spans.start, append=old_size))
-    counted_seam = border_spans(seam[~lent], piece, high - low, new_slot)
-    lent_seam = border_spans(seam[lent], piece, counted_seam.stop.max(initial=high - low), new_slot)
-    first_surface = Span.joined(counted_seam, lent_seam).stop.max(initial=high - low)
-    outer = spans[whole.first_surface_span :].copy()
-    outer.start += first_surface - surface.first
-    outer.stop += first_surface - surface.first
-    size = outer[-1].stop
-    new_slot[surface.first : -1] = np.arange(first_surface, size)
-    _keep_nodes(solid.nodes, new_slot, size)
-    surface.first, surface.dead_load_share = first_surface, rank == 0
+        def keep(column: str, size: int) -> slice:
+            start, end = (
+                getattr(whole, column)[each] if each < len(whole) else size for each in (first, stop)
+            )
+            getattr(blocks, column)[:] -= start
+            return slice(start, end)
 
-    patches = spans[first:stop].copy()
-    patches.start, patches.stop, patches.ghost_stop = (
-        patches.start - low,
-        patches.stop - low,
-        patches.ghost_stop - low,
-    )
-    patches.mirrored = 0
-    patches.first_master -= first_master[first]
-    patches.first_block -= first_block[first]
-    patches.block_stop -= first_block[first]
-    cell_slots = _keep_blocks(solid.elements, first_block[first], first_block[stop])
-    blocks = solid.elements.blocks
-    blocks.patch -= first
-    blocks.first_node -= low
-    blocks.nodes_ahead -= low
+        part.edits[elements] = {"blocks": blocks, "fields": elements.fields[:, :0]}
+        for name in ("corners", "geometry", "state"):
+            values = getattr(elements, name)
+            part.edits[elements][name] = values[..., keep(f"{name}_at", values.shape[-1])]
+        slots = keep("slot_at", whole[-1].slot_at + whole[-1].groups * WIDTH)
+        part.cell_slots = range(slots.start, slots.stop)
 
-    ghosts = new_slot[whole.ghosts]
-    ghost_masters = np.repeat(new_slot[whole.first_border : -1], np.diff(whole.first_ghost))[ghosts >= 0]
-    whole.ghosts = ghosts[ghosts >= 0][np.argsort(ghost_masters, kind="stable")].astype(np.uint32)
-    counts = np.bincount(ghost_masters - (high - low), minlength=size - (high - low))
-    whole.first_ghost = offsets(counts).astype(np.uint32)
-    whole.masters = new_slot[whole.masters[first_master[first] : first_master[stop]]].astype(np.uint32)
-    whole.spans = Span.joined(
-        patches, Span.table(pieces, piece=np.arange(pieces)), counted_seam, lent_seam, outer
-    )
-    whole.count, whole.first_surface_span = len(patches) + pieces, len(whole.spans) - len(outer)
-    whole.first_border = high - low
-    whole.borders = np.arange(whole.count, len(whole.spans), dtype=np.uint32)
-    solid.sums = solid.elements.sums = sums_for(whole.count, len(whole.spans))
-
-    counted = np.zeros(len(whole.spans), bool)
-    counted[: len(patches)] = counted[whole.count : whole.count + len(counted_seam)] = True
-    neighbours = {other: new_slot[slots].astype(np.int64) for other, slots in shared.items() if len(slots)}
-    return Part(len(patches), counted, neighbours), new_slot, cell_slots
+    def _cut_nodes(self, part: Part, patches: Patches, owned: int, moved: int) -> None:
+        solid, edits = self._solid, part.edits
+        nodes, surface, sums = solid.nodes, solid.surface, sums_for(patches.count, len(patches.spans))
+        edits[solid], edits[solid.elements]["sums"] = {"patches": patches, "sums": sums}, sums
+        edits[solid.crew] = {"region": 0, "task": 0, "runs": lone_crew().runs}
+        edits[nodes] = {
+            name: part.of_nodes(values)
+            for name in ("position", "mass", "inverse_mass", "drag")
+            if len(values := getattr(nodes, name))
+        }
+        for name in ("displacement", "velocity", "force"):
+            copies = edits[nodes][name] = np.zeros((len(getattr(nodes, name)), part.size, 2))
+            copies[0, part.new_slots] = getattr(nodes, name)[0, part.old_slots]
+        outer, dead_load = patches.spans[patches.first_surface_span :], part.of_surface(surface.dead_load)
+        dead_load[owned:] = 0.0
+        edits[surface] = {
+            "first": part.first,
+            "owned": owned,
+            "moved": moved,
+            "velocity": np.zeros(dead_load.shape),
+            "dead_load": dead_load,
+            "piece": np.repeat(outer.piece, outer.stop - outer.start).astype(np.uint32),
+            "work": surface.work[part.pieces] * (np.arange(len(part.pieces)) >= part.first_counted),
+        }
+        edits[solid.pieces] = {
+            "first_counted": part.first_counted,
+            "free_motion": solid.pieces.free_motion[part.pieces],
+            "scalings": solid.pieces.scalings[part.pieces],
+        }

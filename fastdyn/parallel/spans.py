@@ -1,11 +1,13 @@
 """Cutting runs of nodes and cells into the parts that threads and ranks share out."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fastdyn.jit.lanes import WIDTH
 from fastdyn.jit.records import Table
-from fastdyn.kernels.storage.spans import Span
+from fastdyn.kernels.storage.spans import Patches, Span
 
 Ints = NDArray[np.int64]
 Indices = NDArray[np.int32]
@@ -15,6 +17,31 @@ BORDER_SPAN_NODES = 1024
 
 def offsets(sizes: Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+def in_a_row(lists: Iterable[NDArray[np.integer]]) -> Ints:
+    return np.concatenate([np.zeros(0, np.int64), *lists]).astype(np.int64, copy=False)
+
+
+def ranges(starts: Ints, stops: Ints) -> Ints:
+    """All numbers from each start to its stop."""
+    first = offsets(stops - starts)
+    return np.repeat(starts - first[:-1], stops - starts) + np.arange(first[-1])
+
+
+def places_in(ordered: Ints, wanted: NDArray[np.integer]) -> Ints:
+    """-1 for what is not there."""
+    places = np.searchsorted(ordered, wanted)
+    return np.where(np.append(ordered, -1)[places] == wanted, places, -1)
+
+
+def entries_of(ordered: Ints, wanted: NDArray[np.integer]) -> Ints:
+    """Likewise where values repeat: the places of all that are wanted."""
+    return ranges(np.searchsorted(ordered, wanted), np.searchsorted(ordered, wanted, side="right"))
+
+
+def by_rank(ranks: NDArray[np.integer], values: Ints) -> dict[int, Ints]:
+    return {rank: values[ranks == rank] for rank in np.unique(ranks).tolist()}
 
 
 def padded(sizes: Ints) -> Ints:
@@ -45,3 +72,23 @@ def border_spans(nodes: Ints, piece: Indices, start: int, node_slot: Indices) ->
     slots = start + offsets(padded(np.diff(first)))
     node_slot[nodes] = spread_out(first, slots[:-1])
     return Span.table(len(first) - 1, start=slots[:-1], stop=slots[1:], piece=piece[nodes[first[:-1]]])
+
+
+def patches_of(
+    spans: Table[Span], count: int, first_surface_span: int, masters: NDArray[np.uint32]
+) -> Patches:
+    size, first_border = (spans[-1].stop, spans[count].start) if count else (0, 0)
+    first_master = np.append(spans.first_master[:count], len(masters))
+    ghosts = spread_out(first_master, spans.stop[:count])[np.argsort(masters, kind="stable")]
+    ghost_counts = np.bincount(masters - np.uint32(first_border), minlength=size - first_border)
+    return Patches(
+        spans=spans,
+        count=count,
+        first_surface_span=first_surface_span,
+        first_border=first_border,
+        borders=np.setdiff1d(np.arange(count, len(spans)), spans.mirrored).astype(np.uint32),
+        borrowed=np.zeros(0, np.uint32),
+        masters=masters,
+        first_ghost=offsets(ghost_counts).astype(np.uint32),
+        ghosts=ghosts.astype(np.uint32),
+    )

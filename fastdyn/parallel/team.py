@@ -1,44 +1,118 @@
 """The processes that run one case. A serial run is a team of one, and needs no MPI."""
 
+import math
 import os
+import pickle
+import platform
 import sys
+import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, Self, TypeVar
 
-from fastdyn.errors import FastdynError, InputError, RunError
+from fastdyn.errors import FastdynError, RunError
+from fastdyn.machine import allowed_cores, usable_cores
 
 Value = TypeVar("Value")
 
-# As set by MPICH and Intel MPI, by Open MPI, and by srun. SLURM_NTASKS is also set outside srun.
-_SIZE_AND_RANK = (
-    ("PMI_SIZE", "PMI_RANK"),
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
-)
+PARCELS, SWAPS, SHARES, DISPLACEMENTS, VELOCITIES, CONTACTS, IMPULSES = range(7)  # the tags of messages
+
+_EAGER_SECONDS, _NAP_SECONDS = 0.05, 1e-3
+_SECONDS_FOR_ALL_TO_FAIL = 10.0
+_give_way = getattr(os, "sched_yield", lambda: None)
+
+
+def wait_until(is_done: Callable[[], Any], seconds: float = math.inf) -> bool:
+    """MPI's own waits spin, and starve the rank that they wait for if the two share a core."""
+    start = time.monotonic()
+    while not is_done():
+        waited = time.monotonic() - start
+        if waited > seconds:
+            return False
+        _give_way() if waited < _EAGER_SECONDS else time.sleep(_NAP_SECONDS)
+    return True
+
+
+def wait(requests: list[Any]) -> None:
+    if requests:
+        wait_until(partial(type(requests[0]).Testall, requests))
 
 
 class Team:
+    """As a context, it ends all ranks if one leaves by an error that the others know nothing of."""
+
     def __init__(self, communicator: Any = None) -> None:
-        self.communicator = communicator
         self.size: int = 1 if communicator is None else communicator.size
         self.rank: int = 0 if communicator is None else communicator.rank
         self.leads = self.rank == 0
+        # Copies, so that no message can meet one of the caller's
+        self.communicator: Any = communicator.Dup() if self.size > 1 else None
+        self._for_leaving: Any = communicator.Dup() if self.size > 1 else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        if self.size == 1:
+            return
+        if not wait_until(
+            self._for_leaving.Ibarrier().Test, math.inf if error is None else _SECONDS_FOR_ALL_TO_FAIL
+        ):
+            self.abort(error)
+        self.communicator.Free()
+        self._for_leaving.Free()
+
+    def abort(self, error: BaseException | None) -> None:
+        if not isinstance(error, KeyboardInterrupt):
+            traceback.print_exception(error, file=sys.__stderr__)
+            print(
+                f"error: rank {self.rank} failed alone, and ends the others.", file=sys.__stderr__, flush=True
+            )
+        self.communicator.Abort(130 if isinstance(error, KeyboardInterrupt) else 3)
+
+    def _meet(self) -> None:
+        wait([self.communicator.Ibarrier()])
 
     def from_all(self, value: Value) -> list[Value]:
-        return [value] if self.size == 1 else self.communicator.allgather(value)
-
-    def to_leader(self, value: Value) -> list[Value]:
-        """Everyone's value for the leader, and none for the others."""
-        return [value] if self.size == 1 else self.communicator.gather(value) or []
+        if self.size == 1:
+            return [value]
+        self._meet()
+        return self.communicator.allgather(value)
 
     def from_leader(self, value: Value) -> Value:
-        return value if self.size == 1 else self.communicator.bcast(value)
+        if self.size == 1:
+            return value
+        self._meet()
+        return self.communicator.bcast(value)
 
-    def ranks_on_this_machine(self) -> int:
-        machine = os.uname().nodename if hasattr(os, "uname") else os.environ.get("COMPUTERNAME")
-        return self.from_all(machine).count(machine)
+    def add_up(self, values: Any) -> None:
+        """Sum a contiguous array over the ranks, in place."""
+        if self.size > 1:
+            wait([self.communicator.Iallreduce(values.copy(), values)])
+
+    def swap(self, for_others: dict[int, Value]) -> dict[int, Value]:
+        """Send each value to its rank, which need not expect it. Gives what came, in the order of the ranks."""
+        import numpy as np
+
+        sent = {rank: pickle.dumps(value, pickle.HIGHEST_PROTOCOL) for rank, value in for_others.items()}
+        sizes, coming = np.zeros((2, self.size), np.int64)
+        sizes[list(sent)] = list(map(len, sent.values()))
+        wait([self.communicator.Ialltoall(sizes, coming)])
+        received = {int(rank): bytearray(coming[rank]) for rank in np.flatnonzero(coming)}
+        wait(
+            [self.communicator.Irecv(content, rank, SWAPS) for rank, content in received.items()]
+            + [self.communicator.Isend(content, rank, SWAPS) for rank, content in sent.items()]
+        )
+        return {rank: pickle.loads(content) for rank, content in received.items()}
+
+    def share_of_machine(self) -> tuple[int, int]:
+        """The number of ranks on this machine, and the cores that are this one's."""
+        everyone = self.from_all((platform.node(), allowed_cores()))
+        machine, _ = everyone.pop(self.rank)
+        others = tuple(cores for name, cores in everyone if name == machine)
+        return 1 + len(others), usable_cores(others)
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -56,37 +130,3 @@ class Team:
         for each in (failure, *self.from_all(told)):
             if each is not None:
                 raise each
-
-
-def launched_as() -> tuple[int, int]:
-    """The number of processes that a launcher started, and which of them this is."""
-    for size, rank in _SIZE_AND_RANK:
-        if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
-            return int(os.environ[size]), int(os.environ[rank])
-    return 1, 0
-
-
-def launched_team() -> Team:
-    size, _ = launched_as()
-    if size == 1:
-        return Team()
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"this was started as {size} processes, but mpi4py cannot be loaded ({str(error).splitlines()[0]}). "
-            "Install the extra fastdyn[mpi] and an MPI library, or start one process."
-        ) from None
-    if MPI.COMM_WORLD.size != size:
-        raise InputError(
-            f"this was started as {size} processes, but MPI joined {MPI.COMM_WORLD.size}. Use the launcher of the "
-            "MPI library that mpi4py loads, or tell srun its interface (--mpi=pmi2 or --mpi=pmix)."
-        )
-    return Team(MPI.COMM_WORLD)
-
-
-def abandon_team() -> None:
-    """After an error that the other ranks do not know of: end them all, or they would wait for ever."""
-    if launched_as()[0] > 1 and (mpi := sys.modules.get("mpi4py.MPI")):
-        traceback.print_exc(file=sys.__stderr__)
-        mpi.COMM_WORLD.Abort(3)

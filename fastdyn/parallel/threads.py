@@ -1,8 +1,10 @@
 """How many threads a run takes, and whether it may take any."""
 
 import os
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -10,11 +12,15 @@ import numpy as np
 from fastdyn.errors import InputError
 from fastdyn.jit.tasks import address_of
 from fastdyn.jit.threads import RUN_WORDS, Crew, share_among_threads
+from fastdyn.machine import usable_cores
 
 MOST_THREADS = 1024
 CELLS_WORTH_A_THREAD = 5_000
 
-_forked_from_openmp = False
+_FORKED_WITHOUT_EXEC = 0x40  # among Linux's flags of a process
+
+_threads_started_by = 0  # the process, if it was this module that started Numba's threads
+_work_queue = threading.Lock()
 
 
 def _threading_layer() -> str | None:
@@ -24,29 +30,30 @@ def _threading_layer() -> str | None:
         return None
 
 
-def _note_fork() -> None:
-    global _forked_from_openmp
-    _forked_from_openmp = _threading_layer() == "omp"
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_note_fork)
+def _has_inherited_openmp() -> bool:
+    """GNU OpenMP ends a forked process that uses its parent's threads, and a pool then waits for ever."""
+    if _threading_layer() != "omp" or _threads_started_by == os.getpid():
+        return False
+    try:
+        flags = Path("/proc/self/stat").read_text().rpartition(")")[2].split()[6]
+    except OSError:
+        return _threads_started_by != 0
+    return _threads_started_by != 0 or bool(int(flags) & _FORKED_WITHOUT_EXEC)
 
 
 def lone_crew() -> Crew:
     return Crew(runs=np.zeros((1, RUN_WORDS), np.int64))
 
 
-def thread_count(asked: int | None, cells: int, ranks_here: int = 1) -> int:
-    """The threads that will really run. Results do not depend on it."""
+def thread_count(asked: int | None, cells: int, cores: int) -> int:
+    """The threads to ask for. Results do not depend on it."""
     if asked is not None and (asked != int(asked) or not 1 <= asked <= MOST_THREADS):
         raise InputError(
             f"threads is {asked}. Give a whole number from 1 to {MOST_THREADS}, or leave it out."
         )
-    if _forked_from_openmp:  # GNU OpenMP would abort the process
+    if _has_inherited_openmp():
         return 1
     # Ranks whose threads outnumber the cores spin against each other, and run a hundred times slower
-    cores = max(1, (os.cpu_count() or 1) // ranks_here)
     if asked is None:
         asked = max(1, min(cells // CELLS_WORTH_A_THREAD, cores))
     elif "NUMBA_NUM_THREADS" not in os.environ:
@@ -55,25 +62,45 @@ def thread_count(asked: int | None, cells: int, ranks_here: int = 1) -> int:
 
 
 @contextmanager
+def _may_share() -> Iterator[bool]:
+    """Numba's plainest threading layer aborts if two of Python's threads use it at once. Later runs do without."""
+    global _threads_started_by
+    if _threading_layer() is None:
+        numba.get_num_threads()
+        _threads_started_by = os.getpid()
+    if _threading_layer() != "workqueue":
+        yield True
+    elif _work_queue.acquire(blocking=False):
+        try:
+            yield True
+        finally:
+            _work_queue.release()
+    else:
+        yield False
+
+
+@contextmanager
 def threads_for(crew: Crew, count: int) -> Iterator[None]:
-    if count == 1:
-        yield
-        return
-    before = numba.get_num_threads()
-    crew.region = address_of(share_among_threads, Crew, threaded=True)
-    crew.runs = np.zeros((count, RUN_WORDS), np.int64)
-    numba.set_num_threads(count)
-    try:
-        yield
-    finally:
-        crew.region = 0
-        numba.set_num_threads(before)
+    """The crew has a run for each thread that it gets."""
+    with _may_share() if count > 1 else nullcontext(False) as may_share:
+        if not may_share:
+            yield
+            return
+        before = numba.get_num_threads()
+        crew.region = address_of(share_among_threads, Crew, threaded=True)
+        crew.runs = np.zeros((count, RUN_WORDS), np.int64)
+        numba.set_num_threads(count)
+        try:
+            yield
+        finally:
+            crew.region = 0
+            numba.set_num_threads(before)
 
 
 @contextmanager
 def sparing_a_core(crew: Crew) -> Iterator[None]:
     """For work in another thread. If the crew's threads had to share a core with it, each pass would wait."""
-    crew.resting = len(crew.runs) >= (os.cpu_count() or 1)
+    crew.resting = len(crew.runs) >= usable_cores()
     try:
         yield
     finally:

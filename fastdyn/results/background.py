@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
+from contextvars import copy_context
 
 _MOST_WAITING = 64  # small writes, such as rows
 
@@ -24,7 +25,7 @@ class Background:
     def add(self, write: Callable[[], None], kind: str = "") -> None:
         while self._waiting and (len(self._waiting) >= _MOST_WAITING or self._waiting[0][0].done()):
             self._wait_for_one()
-        self._waiting.append((self._thread.submit(self._attempt, write, kind), kind))
+        self._waiting.append((self._thread.submit(copy_context().run, self._attempt, write, kind), kind))
 
     def _attempt(self, write: Callable[[], None], kind: str) -> None:
         if not self._has_failed:

@@ -16,6 +16,12 @@ from fastdyn.solver.result import Frame, Scene
 
 Stored = Path | HdfFrame
 
+_GHOSTS = "vtkGhostType"  # 1 at a point that an earlier piece has too
+_SUMMED = {
+    "contact_force",
+    "configurational_force",
+}  # only that piece holds these: not every sum skips ghosts
+
 
 class FrameWriter:
     """Writes the frames of a scene, which may be one rank's part."""
@@ -30,6 +36,10 @@ class FrameWriter:
         arrays = arrays_of(self._scene, frame, self._output)
         if self._scene.cell_numbers is not None:
             arrays.on_cells["cell_number"] = self._scene.cell_numbers
+        if (is_borrowed := self._scene.is_borrowed) is not None:
+            for name in arrays.on_nodes.keys() & _SUMMED:
+                arrays.on_nodes[name] = np.where(is_borrowed[:, None], 0.0, arrays.on_nodes[name])
+            arrays.on_nodes[_GHOSTS] = is_borrowed.view(np.uint8)
         return arrays
 
     def write(self, path: Path, frame: Frame) -> None:
@@ -88,7 +98,17 @@ def is_axisymmetric(path: Stored) -> bool:
 
 def field_names(path: Stored) -> tuple[list[str], list[str]]:
     """Those on the nodes, and those on the cells."""
-    return path.field_names() if isinstance(path, HdfFrame) else vtk.field_names(_pieces(path)[0])
+    if isinstance(path, HdfFrame):
+        return path.field_names()
+    on_nodes, on_cells = vtk.field_names(_pieces(path)[0])
+    return [name for name in on_nodes if name != _GHOSTS], on_cells
+
+
+def is_whole(path: Path) -> bool:
+    try:
+        return all(map(vtk.is_whole, _pieces(path)))
+    except InputError:
+        return False
 
 
 def read_frame_arrays(path: Stored, *names: str) -> list[NDArray[Any]]:
@@ -115,11 +135,12 @@ def read_frame_arrays(path: Stored, *names: str) -> list[NDArray[Any]]:
         if name in ("connectivity", "offsets"):
             table = corners()
             return table[table >= 0] if name == "connectivity" else np.cumsum((table >= 0).sum(axis=1))
-        values = np.concatenate([vtk.read_arrays(piece, name)[0] for piece in pieces])
+        values = [vtk.read_arrays(piece, name)[0] for piece in pieces]
         if name not in ("Points", *on_nodes):
-            return values[cell_order]
-        whole = np.zeros((counts[0][0], *values.shape[1:]))
-        whole[np.concatenate(nodes)] = values
+            return np.concatenate(values)[cell_order]
+        whole = np.zeros((counts[0][0], *values[0].shape[1:]))
+        for numbers, own in zip(nodes[::-1], values[::-1], strict=True):  # so that no ghost's value stays
+            whole[numbers] = own
         return whole
 
     return [joined(name) for name in names]

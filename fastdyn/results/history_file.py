@@ -20,10 +20,13 @@ def header_line(columns: Sequence[str]) -> bytes:
     return line.getvalue().removesuffix("\r\n").encode() + b"\n"
 
 
-def append_rows(path: Path, rows: Floats) -> bytes:
-    """Add all the rows or, if the disk is full, none. Returns what was added."""
-    text = "".join(",".join(map(repr, row)) + "\n" for row in np.asarray(rows, np.float64).tolist())
-    left = memoryview(added := text.encode())
+def row_lines(rows: Floats) -> bytes:
+    return "".join(",".join(map(repr, row)) + "\n" for row in np.asarray(rows, np.float64).tolist()).encode()
+
+
+def append_lines(path: Path, lines: bytes) -> None:
+    """Add all of them or, if the disk is full, none."""
+    left = memoryview(lines)
     with path.open("r+b", buffering=0) as file:
         size = file.seek(0, io.SEEK_END)
         try:
@@ -32,7 +35,6 @@ def append_rows(path: Path, rows: Floats) -> bytes:
         except OSError:
             file.truncate(size)
             raise
-    return added
 
 
 def read_columns(path: Path) -> list[str]:

@@ -85,26 +85,36 @@ def bounds(points: Floats) -> Floats:
     return np.array([[x.min(), y.min()], [x.max(), y.max()]])
 
 
+class Extent:
+    """Of a scene, which may be a rank's part. A node in no cell may lie anywhere, and does not count."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._points, self._used = scene.points, np.zeros(len(scene.points), bool)
+        self._used[scene.cells[scene.cells >= 0]] = True
+        self._at_rest = self._corners(scene.points)
+
+    def _corners(self, points: Floats) -> Floats:
+        return bounds(points.compress(self._used, axis=0)) if len(points) else points
+
+    def in_frame(self, frame: Frame) -> Floats:
+        """The corners of its box at rest, and then those of its box now."""
+        moved = self._points.copy()
+        moved[:, : frame.displacement.shape[1]] += frame.displacement
+        return np.stack([self._at_rest, self._corners(moved)])
+
+
 class ObstacleOutlines:
-    def __init__(self, obstacles: Sequence[Obstacle], scene: Scene) -> None:
+    def __init__(self, obstacles: Sequence[Obstacle]) -> None:
         self._surfaces = [_surface(obstacle) for obstacle in obstacles]
         self._pivots = [complex(*in_plane(obstacle.centre_of_turn())) for obstacle in obstacles]
-        self._points = scene.points
-        # A node in no cell may lie anywhere, but in a rank's part such nodes outline the other parts
-        self._used = np.full(len(scene.points), scene.node_numbers is not None)
-        self._used[scene.cells[scene.cells >= 0]] = True
-        self._first_bounds = bounds(scene.points.compress(self._used, axis=0))
-        self._size = float(np.ptp(self._first_bounds, axis=0).max())
 
-    def write(self, path: Path, frame: Frame) -> None:
+    def write(self, path: Path, frame: Frame, extent: Floats) -> None:
         """Each plane reaches past where the bodies started and where they are now."""
         angles = np.zeros(len(self._surfaces)) if frame.obstacle_angle is None else frame.obstacle_angle
         surfaces = list(map(_carried, self._surfaces, self._pivots, frame.obstacle_displacement, angles))
-        moved = self._points.copy()
-        moved[:, : frame.displacement.shape[1]] += frame.displacement
-        low, high = bounds(np.vstack([self._first_bounds, bounds(moved.compress(self._used, axis=0))]))
+        size, (low, high) = float(np.ptp(extent[0], axis=0).max()), bounds(extent.reshape(-1, 2))
         corners = np.array([low, high, [low[0], high[1]], [high[0], low[1]]])
-        bands = [self._band(surface, corners) for surface in surfaces]
+        bands = [self._band(surface, corners, size) for surface in surfaces]
         points = np.concatenate(bands).reshape(-1, 2)
         owner = np.repeat(np.arange(len(bands), dtype=np.int32), [len(band) for band in bands])
         grid = vtk.Grid(points, np.arange(len(points), dtype=np.int32).reshape(-1, 4))
@@ -116,9 +126,9 @@ class ObstacleOutlines:
             )
         grid.write(path, {}, {"obstacle": owner}, notes)
 
-    def _band(self, surface: Surface, corners: Floats) -> Floats:
+    def _band(self, surface: Surface, corners: Floats, size: float) -> Floats:
         """The corners of its quadrilaterals: (count, 4, 2)."""
-        origin, width = np.array([surface.x, surface.y]), _BAND_WIDTH * self._size
+        origin, width = np.array([surface.x, surface.y]), _BAND_WIDTH * size
         if surface.kind:
             return band_of_polyline(surface, width)
         if surface.radius:
@@ -129,10 +139,10 @@ class ObstacleOutlines:
         else:
             normal = np.array([surface.normal_x, surface.normal_y])
             tangent = np.array([normal[1], -normal[0]])
-            along = (corners - origin) @ tangent / self._size
+            along = (corners - origin) @ tangent / size
             # Quarters of the scene's size, so that the ends keep still while a body only vibrates.
             ends = np.array([np.round(4 * along.min()) - 1, np.round(4 * along.max()) + 1]) / 4
-            face = origin + self._size * ends[:, None] * tangent
+            face = origin + size * ends[:, None] * tangent
             back = face - width * normal
         return np.stack([face[:-1], back[:-1], back[1:], face[1:]], axis=1)
 

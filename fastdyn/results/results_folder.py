@@ -6,20 +6,22 @@ import os
 import re
 import zlib
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fastdyn.errors import InputError
+from fastdyn.errors import InputError, warn
 from fastdyn.model.obstacle import Obstacle
 from fastdyn.model.schedule import Output
 from fastdyn.results import history_file, vtk, vtkhdf
+from fastdyn.results.backlog import Backlog
 from fastdyn.results.checkpoint import CHECKPOINT, START_AGAIN, Checkpoint, read_checkpoint, write_checkpoint
 from fastdyn.results.frame_arrays import FrameArrays, arrays_of, stored_points
-from fastdyn.results.frame_files import FrameWriter, Stored
+from fastdyn.results.frame_files import FrameWriter, Stored, is_whole
 from fastdyn.results.manifest import MANIFEST, Manifest, writing
-from fastdyn.results.obstacle_outlines import ObstacleOutlines
+from fastdyn.results.obstacle_outlines import Extent, ObstacleOutlines
 from fastdyn.solver.result import Floats, Frame, Indices, Scene
 
 HISTORY = "history.csv"
@@ -28,6 +30,7 @@ FIELDS = "fields.pvd"
 FIELDS_IN_ONE = "fields.vtkhdf"
 OBSTACLES = "obstacles.pvd"
 _FRAMES = "frames"
+_SECONDS_TO_REACH_THE_DISK = 3600  # Linux takes about 30
 
 
 class ResultsFolder:
@@ -47,7 +50,9 @@ class ResultsFolder:
         self.path = Path(path)
         self.check(self.path, overwrite)
         self._scene, self._output = scene, output or Output()
-        self._outlines = ObstacleOutlines(obstacles, scene) if obstacles else None
+        self._outlines = ObstacleOutlines(obstacles) if obstacles else None
+        self._extent = Extent(scene) if obstacles else None
+        self._backlog, self._unwritten_rows = Backlog(), [history_file.header_line(columns)]
         self._writer: FrameWriter | None = None
         self._series: dict[str, vtk.Series] = {}
         self._frame_count = 0
@@ -67,13 +72,14 @@ class ResultsFolder:
         """Safe to kill at any point: it only removes what came after the checkpoint."""
         self._history, self._frame_count = self.path / HISTORY, checkpoint.frames
         self._history_bytes, self._history_checksum = checkpoint.history_bytes, checkpoint.history_checksum
-        ours = self._manifest.files()
+        ours, lost = self._manifest.files(), _lost_frames(self.path, checkpoint)
         for path in (path for path in ours if path.name in (FIELDS, OBSTACLES)):
-            kept = [
-                (time, f"{_FRAMES}/{frame.name}")
+            listed = [
+                (time, frame)
                 for time, frame in vtk.read_series(path)
                 if _frame_number(frame) < checkpoint.frames
             ]
+            kept = [(time, f"{_FRAMES}/{frame.name}") for time, frame in listed if frame not in lost]
             content = vtk.Series.holding(kept)
             self._series[path.name] = vtk.Series(self._manifest.replace(path.name, content), len(content))
         if self.path / FIELDS_IN_ONE in ours:
@@ -116,15 +122,22 @@ class ResultsFolder:
 
     def save_checkpoint(self, state: dict[str, Any], fingerprint: dict[str, str], end: float) -> None:
         """The last checkpoint stays until this one is whole on the disk, and its rows with it."""
+        if self._backlog.behind() or not self._backlog.attempt(self._history, partial(_sync, self._history)):
+            return
         checkpoint = Checkpoint(
             state, fingerprint, end, self._frame_count, self._history_bytes, self._history_checksum
         )
-        with writing(self._history), self._history.open("r+b") as history:
-            os.fsync(history.fileno())
         path = self._manifest.claim(CHECKPOINT)
         with self._manifest.creating(f"{CHECKPOINT}.part") as draft:
             write_checkpoint(draft, checkpoint)
-            draft.replace(path)
+            for listing in (
+                self.path / name
+                for name in (MANIFEST, FIELDS_IN_ONE, *self._series)
+                if (self.path / name).exists()
+            ):
+                self._backlog.attempt(listing, partial(_sync, listing))
+            self._backlog.attempt(path, partial(os.replace, draft, path))
+            draft.unlink(missing_ok=True)
 
     @staticmethod
     def check(path: str | os.PathLike[str], overwrite: bool = False) -> None:
@@ -154,10 +167,16 @@ class ResultsFolder:
             )
 
     def add_rows(self, rows: Floats) -> None:
-        with writing(self._history):
-            added = history_file.append_rows(self._history, rows)
-        self._history_bytes += len(added)
-        self._history_checksum = zlib.crc32(added, self._history_checksum)
+        lines = history_file.row_lines(rows)
+
+        def append() -> None:
+            history_file.append_lines(self._history, lines)
+            del self._unwritten_rows[1]
+            self._history_bytes += len(lines)
+            self._history_checksum = zlib.crc32(lines, self._history_checksum)
+
+        self._unwritten_rows.append(lines)
+        self._backlog.add(self._history, append)
 
     def claim_pieces(self, ranks: list[int]) -> dict[int, Path]:
         """Where each of these ranks is to write its piece of the next frame."""
@@ -168,19 +187,21 @@ class ResultsFolder:
             for rank in ranks
         }
 
-    def _add_obstacles(self, frame: Frame) -> None:
-        """They go first, so that every frame of the fields has them."""
-        if self._outlines is not None:
+    def _add_obstacles(self, frame: Frame, extent: Floats | None) -> None:
+        """They go first, so that every frame of the fields has them. Under MPI, `extent` is that of all parts."""
+        if self._outlines is not None and self._extent is not None:
             with self._manifest.creating(f"{_FRAMES}/obstacles_{self._frame_count:06d}.vtu") as path:
-                self._outlines.write(path, frame)
+                self._outlines.write(path, frame, self._extent.in_frame(frame) if extent is None else extent)
             self._list_frame(OBSTACLES, frame.time, path)
 
     def needs_the_mesh(self) -> bool:
         return not (self.path / FIELDS_IN_ONE).exists()
 
-    def add_to_one_file(self, frame: Frame, arrays: FrameArrays, points: Floats, cells: Indices) -> None:
+    def add_to_one_file(
+        self, frame: Frame, arrays: FrameArrays, points: Floats, cells: Indices, extent: Floats | None = None
+    ) -> None:
         """The arrays are the whole mesh's. The points and cells count only if it `needs_the_mesh`."""
-        self._add_obstacles(frame)
+        self._add_obstacles(frame, extent)
         if self.needs_the_mesh():
             path = self._manifest.claim(FIELDS_IN_ONE)
             with self._manifest.creating(f"{FIELDS_IN_ONE}.part") as draft:
@@ -193,16 +214,44 @@ class ResultsFolder:
                 vtkhdf.put_frame(draft, self._frame_count, frame.time, arrays)
                 draft.replace(path)
         else:
-            with writing(self.path / FIELDS_IN_ONE):
-                vtkhdf.put_frame(self.path / FIELDS_IN_ONE, self._frame_count, frame.time, arrays)
+            self._put_in_one_file(frame.time, arrays)
         self._frame_count += 1
 
-    def add_frame(self, frame: Frame, index_of_pieces: bytes | None = None) -> None:
+    def _put_in_one_file(self, time: float, arrays: FrameArrays) -> None:
+        """While the file is barred, its frames wait on the disk."""
+        path, backlog, number = self.path / FIELDS_IN_ONE, self._backlog, self._frame_count
+        if backlog.catch_up(path) and backlog.attempt(
+            path, partial(vtkhdf.put_frame, path, number, time, arrays)
+        ):
+            return
+        with (
+            self._manifest.creating(f"{_FRAMES}/waiting_{number:06d}.part") as waiting,
+            waiting.open("wb") as file,
+        ):
+            for values in (*arrays.on_nodes.values(), *arrays.on_cells.values()):
+                np.save(file, values)
+        names = [list(each) for each in arrays]
+
+        def put() -> None:
+            with waiting.open("rb") as file:
+                vtkhdf.put_frame(
+                    path,
+                    number,
+                    time,
+                    FrameArrays(*({name: np.load(file) for name in each} for each in names)),
+                )
+            waiting.unlink()
+
+        backlog.add(path, put)
+
+    def add_frame(
+        self, frame: Frame, index_of_pieces: bytes | None = None, extent: Floats | None = None
+    ) -> None:
         if self._output.format == "vtkhdf":
             scene = self._scene
             self.add_to_one_file(frame, arrays_of(scene, frame, self._output), scene.points, scene.cells)
             return
-        self._add_obstacles(frame)
+        self._add_obstacles(frame, extent)
         suffix = ".vtu" if index_of_pieces is None else ".pvtu"
         with self._manifest.creating(f"{_FRAMES}/fields_{self._frame_count:06d}{suffix}") as path:
             if index_of_pieces is None:
@@ -217,16 +266,60 @@ class ResultsFolder:
         if name not in self._series:
             empty = vtk.Series.holding([])
             self._series[name] = vtk.Series(self._manifest.replace(name, empty), len(empty))
-        with writing(self.path / name):
-            self._series[name].append(time, f"{_FRAMES}/{frame_path.name}")
+        self._backlog.add(
+            self.path / name, partial(self._series[name].append, time, f"{_FRAMES}/{frame_path.name}")
+        )
+
+    def catch_up(self) -> None:
+        """At the end of a run."""
+        for path in self._backlog.behind_at_the_end():
+            rest = ""
+            if path == self._history:
+                rest = f" They are in {self._manifest.replace('history-rest.csv', b''.join(self._unwritten_rows))}."
+            warn(
+                f"{path} is still open in another program, and lacks its last entries.{rest} "
+                "To add them, close it and run with --resume."
+            )
 
     def write_summary(self, summary: Mapping[str, Any]) -> None:
         text = json.dumps(_plain(summary), indent=2, allow_nan=False)
-        self._manifest.replace(SUMMARY, text.encode() + b"\n")
+        path = self._manifest.claim(SUMMARY)
+        with self._manifest.creating(f"{SUMMARY}.part") as draft:
+            draft.write_bytes(text.encode() + b"\n")
+            if not self._backlog.attempt(path, partial(os.replace, draft, path)):
+                draft.replace(self._manifest.claim("summary-new.json"))
 
     def close(self) -> None:
         """Free the copy of the mesh."""
         self._writer = None
+
+
+def _sync(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def _lost_frames(folder: Path, checkpoint: Checkpoint) -> set[Path]:
+    """To sync each frame would hold the run up, so after a power cut the last ones may be gone or cut short."""
+    lost: set[Path] = set()
+    for series in (path for path in (folder / FIELDS, folder / OBSTACLES) if path.exists()):
+        counted = [
+            (time, path) for time, path in vtk.read_series(series) if _frame_number(path) < checkpoint.frames
+        ]
+        times, saved = [], (folder / CHECKPOINT).stat().st_mtime
+        for time, path in reversed(counted):
+            if not is_whole(path):
+                lost.add(path)
+                times.append(time)
+            elif path.stat().st_mtime < saved - _SECONDS_TO_REACH_THE_DISK:
+                break
+        if times:
+            warn(
+                f"{series.name} goes on without {len(times)} of its frames, from time {times[-1]:.6g} to "
+                f"{times[0]:.6g}. Their files are gone or damaged, as after a power cut. To get them back, run again "
+                "with --overwrite."
+            )
+    return lost
 
 
 def stored_frames(folder: Path) -> Sequence[tuple[float, Stored]]:

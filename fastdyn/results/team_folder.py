@@ -3,21 +3,21 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastdyn.jit.threads import Crew
 from fastdyn.model.schedule import Output
+from fastdyn.parallel.parcels import gathered
 from fastdyn.parallel.team import Team
 from fastdyn.parallel.threads import sparing_a_core
 from fastdyn.results.background import Background
 from fastdyn.results.frame_arrays import FrameArrays, arrays_of
 from fastdyn.results.frame_files import FrameWriter
 from fastdyn.results.manifest import writing
+from fastdyn.results.obstacle_outlines import Extent
 from fastdyn.results.results_folder import ResultsFolder
-from fastdyn.solver.result import Frame, Scene
+from fastdyn.solver.result import Floats, Frame, Scene
 
 FRAME, STATE = "frame", "state"  # the kinds of large writes
 
@@ -29,6 +29,7 @@ class TeamFolder:
         """Only the leader has the folder."""
         self._team, self.folder, self._output = team, folder, output
         self._writer: FrameWriter | None = None
+        self._extent: Extent | None = None
         self._background = Background(partial(sparing_a_core, crew))
 
     def as_leader(self, action: Callable[[ResultsFolder], None]) -> None:
@@ -55,8 +56,10 @@ class TeamFolder:
         if team.size == 1:
             self.later(lambda folder: folder.add_frame(frame), FRAME)
             return
+        self._extent = self._extent or Extent(scene)
+        extent = np.concatenate(team.from_all(self._extent.in_frame(frame)), axis=1)
         if self._output.format == "vtkhdf":
-            self._add_to_one_file(scene, frame)
+            self._add_to_one_file(scene, frame, extent)
             return
         writer = self._writer = self._writer or FrameWriter(scene, self._output)
         ranks = [rank for rank, cells in enumerate(team.from_all(len(scene.cells))) if cells]
@@ -67,16 +70,11 @@ class TeamFolder:
             if team.rank in paths:
                 with writing(paths[team.rank]):
                     writer.write(paths[team.rank], frame)
-        self.as_leader(lambda folder: folder.add_frame(frame, writer.index(frame, list(paths.values()))))
+        self.as_leader(
+            lambda folder: folder.add_frame(frame, writer.index(frame, list(paths.values())), extent)
+        )
 
-    def _gathered(self, values: NDArray[Any], numbers: Any, count: int) -> NDArray[Any]:
-        """In the user's order. Only the leader gets it."""
-        whole = np.zeros((count * self._team.leads, *values.shape[1:]), values.dtype)
-        for own_numbers, own in self._team.to_leader((numbers, values)):
-            whole[own_numbers] = own
-        return whole
-
-    def _add_to_one_file(self, scene: Scene, frame: Frame) -> None:
+    def _add_to_one_file(self, scene: Scene, frame: Frame, extent: Floats) -> None:
         """The file then does not depend on the number of ranks, which may change at a restart."""
         assert scene.node_numbers is not None
         nodes, cells = (
@@ -85,13 +83,13 @@ class TeamFolder:
         )
         own = arrays_of(scene, frame, self._output)
         whole = FrameArrays(
-            {name: self._gathered(values, *nodes) for name, values in own.on_nodes.items()},
-            {name: self._gathered(values, *cells) for name, values in own.on_cells.items()},
+            {name: gathered(self._team, values, *nodes) for name, values in own.on_nodes.items()},
+            {name: gathered(self._team, values, *cells) for name, values in own.on_cells.items()},
         )
         points, corners = scene.points, scene.cells
         if self._team.from_leader(self.folder is not None and self.folder.needs_the_mesh()):
             points, corners = (
-                self._gathered(points, *nodes),
-                self._gathered(np.append(scene.node_numbers, np.int32(-1))[corners], *cells),
+                gathered(self._team, points, *nodes),
+                gathered(self._team, np.append(scene.node_numbers, np.int32(-1))[corners], *cells),
             )
-        self.as_leader(lambda folder: folder.add_to_one_file(frame, whole, points, corners))
+        self.as_leader(lambda folder: folder.add_to_one_file(frame, whole, points, corners, extent))

@@ -20,6 +20,7 @@ _CELL_TYPE_BY_NODE_COUNT = np.array([0, 1, 3, 5, 9], dtype=np.uint8)  # vertex, 
 _SIZE_BYTES = 8  # each block of data starts with its size
 _ROWS_AT_ONCE = 1 << 15  # few enough that a widened copy stays in the cache
 _DATA_START = b'<AppendedData encoding="raw">\n_'
+_DATA_END = b"\n</AppendedData>\n</VTKFile>\n"
 _SERIES_HEAD = b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n'
 _SERIES_TAIL = b"</Collection>\n</VTKFile>\n"
 
@@ -98,7 +99,7 @@ class Grid:
                 for start in range(0, len(values), _ROWS_AT_ONCE):
                     rows = values[start : start + _ROWS_AT_ONCE]
                     file.write((in_three_dimensions(rows) if widen else np.ascontiguousarray(rows)).data)
-            file.write(b"\n</AppendedData>\n</VTKFile>\n")
+            file.write(_DATA_END)
 
 
 def _size(values: NDArray[Any], widen: bool) -> int:
@@ -144,6 +145,21 @@ def read_arrays(path: Path, *names: str) -> list[NDArray[Any]]:
             file.seek(head_size + len(_DATA_START) + int(entry["offset"]) + _SIZE_BYTES)
             arrays.append(np.fromfile(file, _DTYPES[entry["type"]], int(np.prod(shape))).reshape(shape))
         return arrays
+
+
+def is_whole(path: Path) -> bool:
+    """Whether a file that `Grid.write` made has its end, and each block's size in its place."""
+    try:
+        with _reading(path) as file:
+            root, head_size = _head(file)
+            at = head_size + len(_DATA_START)
+            for _ in root.iter("DataArray"):
+                file.seek(at)
+                at += _SIZE_BYTES + int.from_bytes(file.read(_SIZE_BYTES), "little")
+            file.seek(at)
+            return file.read(2 * len(_DATA_END)) == _DATA_END
+    except (InputError, OverflowError):
+        return False
 
 
 @contextmanager

@@ -143,6 +143,8 @@ class Recording:
         worst = max((float(np.abs(rows[:, column]).max()) for rows in self.rows), default=0.0)
         for doubt in diagnosis.doubts(simulation.system, worst):
             warn(doubt, stacklevel=4)
+        if self.folder:
+            self.folder.as_leader(lambda folder: folder.catch_up())
         summary = {"status": "", **simulation.statistics(), **self.circumstances, **outcome}
         summary |= simulation.last_energies()
         summary["warnings"] = list(dict.fromkeys(self.heard))

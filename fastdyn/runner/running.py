@@ -10,11 +10,14 @@ from typing import Any
 from numba.core import event
 
 from fastdyn.errors import InputError, noting_warnings, warn
+from fastdyn.machine import usable_cores
 from fastdyn.model import Case
 from fastdyn.model.fingerprint import fingerprint, under_each_release
-from fastdyn.parallel.team import Team, launched_team
+from fastdyn.parallel.launch import launched_team
+from fastdyn.parallel.team import Team
 from fastdyn.parallel.threads import thread_count, threads_for
 from fastdyn.results.checkpoint import START_AGAIN, Checkpoint
+from fastdyn.results.folder_lock import locked
 from fastdyn.results.history_file import read_columns
 from fastdyn.results.results_folder import HISTORY, ResultsFolder
 from fastdyn.results.team_folder import TeamFolder
@@ -41,7 +44,7 @@ def _say_nothing(stage: str, time: float) -> None:
 
 
 def run(
-    case: Case,
+    case: Case | None,
     out: str | os.PathLike[str] | None = None,
     *,
     threads: int | None = None,
@@ -57,70 +60,106 @@ def run(
     `progress` gets the stage ("setting up", "compiling" or "stepping") and the simulated time.
     `on_frame` gets the fields at each of the case's frames.
     Under `mpiexec` all ranks share the run, or those of the mpi4py `communicator`. Each gets the whole history,
-    and the fields of its own part.
+    and the fields of its own part. All but the first may give None for the case.
     """
     report = progress or _say_nothing
-    team = (
-        communicator
-        if isinstance(communicator, Team)
-        else launched_team()
-        if communicator is None
-        else Team(communicator)
-    )
-    ranks_here, folder = team.ranks_on_this_machine(), None
     with ExitStack() as stack:
+        if isinstance(communicator, Team):
+            team = communicator
+        else:
+            team = stack.enter_context(launched_team() if communicator is None else Team(communicator))
         heard = stack.enter_context(noting_warnings())
-        with team.together():
-            if not isinstance(case, Case):
-                raise InputError(
-                    f"expected a Case, not a {type(case).__name__}. Read one with fastdyn.load_case."
-                )
-            if resume and (out is None or overwrite):
-                raise InputError(
-                    "--resume goes on in a results folder: give the folder, and leave out --overwrite."
-                )
-            heard += case._warnings
-            checkpoint = ResultsFolder.last_checkpoint(Path(out)) if out is not None and resume else None
-            if checkpoint is not None:
-                case = _as_checkpointed(case, checkpoint, out)
-            if out is not None:
-                ResultsFolder.check(out, overwrite or resume)
+        stack.enter_context(_noting_compilation(report))  # contact may be compiled only when it first happens
+        path = None if out is None else Path(out)
+        _check_request(team, case, path, overwrite, resume)
+        ranks_here, cores = team.share_of_machine()
+        whole = checkpoint = folder = None
+        digests: dict[str, str] = {}
+        with ExitStack() as for_the_whole, team.together():
             report("setting up", 0.0)
-            stack.enter_context(
-                _noting_compilation(report)
-            )  # contact may be compiled only when it first happens
-            simulation, threads = _set_up(case, threads, stack, report, team.size, ranks_here)
-            if checkpoint is not None:
-                _go_on_from(checkpoint, simulation)
-                simulation.keep_columns(read_columns(Path(out or "") / HISTORY))
-                heard += simulation.oversight.said
-            if out is not None:
-                warn_if_short(Path(out), simulation, overwrite)
-            digests = fingerprint(case) if out is not None or team.size > 1 else {}
-        if any(other != (digests, simulation.time) for other in team.from_all((digests, simulation.time))):
-            raise InputError(
-                "the ranks do not all see the same case and checkpoint. Use a folder that they share."
-            )
+            if team.leads and case is not None:
+                heard += case._warnings
+                if path is not None:
+                    stack.enter_context(locked(path))
+                    checkpoint = ResultsFolder.last_checkpoint(path) if resume else None
+                    case = case if checkpoint is None else _as_checkpointed(case, checkpoint, out)
+                    ResultsFolder.check(path, overwrite or resume)
+                check_fits(case, team.size, ranks_here)
+                count = thread_count(threads, _cell_count(case) // team.size, cores)
+                whole = _set_up(case, count, stack if team.size == 1 else for_the_whole, report)
+                if path is not None:
+                    _prepare_to_write(whole, path, checkpoint, overwrite, heard)
+                    digests = fingerprint(case)
+                if team.size > 1:
+                    from fastdyn.solver.ranks.dealing import compile_for_ranks
+
+                    compile_for_ranks(whole)
+        simulation = (
+            whole if whole and team.size == 1 else _own_part(team, whole, case, threads, cores, stack)
+        )
+        heard[:] = team.from_leader(heard)
+        del case, whole  # with the whole mesh, which a rank no longer needs
         with team.together():
-            if team.size > 1:
-                simulation.share_with(team)
-            if out is not None and team.leads:
+            if path is not None and team.leads:
                 folder = ResultsFolder(
-                    out,
+                    path,
                     simulation.assembly.scene,
-                    case.obstacles,
+                    simulation.case.obstacles,
                     simulation.columns,
                     overwrite or resume,
                     checkpoint,
-                    case.output,
+                    simulation.case.output,
                 )
                 stack.callback(folder.close)
-        shared = None if out is None else TeamFolder(team, folder, case.output, simulation.layout.solid.crew)
+        crew = simulation.layout.solid.crew
+        shared = None if path is None else TeamFolder(team, folder, simulation.case.output, crew)
         if shared is not None:
             stack.callback(shared.close)
-        del case  # the whole mesh, which a rank no longer needs
         give_back_memory()
-        return Recording(simulation, shared, threads, report, on_frame, digests, heard).to_the_end()
+        return Recording(simulation, shared, len(crew.runs), report, on_frame, digests, heard).to_the_end()
+
+
+def _check_request(team: Team, case: Case | None, out: Path | None, overwrite: bool, resume: bool) -> None:
+    with team.together():
+        if not isinstance(case, Case) and (team.leads or case is not None):
+            raise InputError(
+                f"expected a Case, not a {type(case).__name__}. Read one with fastdyn.load_case."
+            )
+        if resume and (out is None or overwrite):
+            raise InputError(
+                "--resume goes on in a results folder: give the folder, and leave out --overwrite."
+            )
+    if sum(team.from_all(case is not None)) > 1:
+        with team.together():
+            own = case and (fingerprint(case), case.time.end)
+        given = [each for each in team.from_all(own) if each]
+        if any(each != given[0] for each in given):
+            raise InputError(
+                "the ranks do not all have the same case. For a run on each, give communicator=MPI.COMM_SELF."
+            )
+    if len(set(team.from_all(out is None))) > 1:
+        raise InputError("only some ranks have a results folder. Give all the same one.")
+
+
+def _own_part(
+    team: Team, whole: Simulation | None, case: Case | None, threads: int | None, cores: int, stack: ExitStack
+) -> Simulation:
+    from fastdyn.solver.ranks.dealing import own_part
+
+    cells = team.from_leader(len(whole.assembly.scene.cells) if whole else 0)
+    with team.together():
+        count = thread_count(threads, cells // team.size, cores)
+    return own_part(team, whole, case, count, stack)
+
+
+def _prepare_to_write(
+    simulation: Simulation, out: Path, checkpoint: Checkpoint | None, overwrite: bool, heard: list[str]
+) -> None:
+    if checkpoint is not None:
+        _go_on_from(checkpoint, simulation)
+        simulation.keep_columns(read_columns(out / HISTORY))
+        heard += simulation.oversight.said
+    warn_if_short(out, simulation, overwrite)
 
 
 def _go_on_from(checkpoint: Checkpoint, simulation: Simulation) -> None:
@@ -152,7 +191,8 @@ def _as_checkpointed(case: Case, checkpoint: Checkpoint, out: object) -> Case:
 def check(case: Case, threads: int | None = None) -> dict[str, Any]:
     """Set a case up without running it, and give its sizes."""
     with ExitStack() as stack:
-        simulation, _ = _set_up(case, threads, stack)
+        check_fits(case)
+        simulation = _set_up(case, thread_count(threads, _cell_count(case), usable_cores()), stack)
     statistics, step = simulation.statistics(), simulation.system.clock.nominal_step
     return {
         **{key: statistics[key] for key in ("nodes", "elements", "mass", "added_mass")},
@@ -168,21 +208,16 @@ def check(case: Case, threads: int | None = None) -> dict[str, Any]:
     }
 
 
-def _set_up(
-    case: Case,
-    threads: int | None,
-    stack: ExitStack,
-    report: Progress = _say_nothing,
-    ranks: int = 1,
-    ranks_here: int = 1,
-) -> tuple[Simulation, int]:
-    threads = thread_count(threads, sum(len(body.region.cells) for body in case.bodies) // ranks, ranks_here)
-    check_fits(case, ranks_here)
-    with head_start(case, os.cpu_count() or 1, lambda: report("compiling", 0.0)) as wait:
+def _cell_count(case: Case) -> int:
+    return sum(len(body.region.cells) for body in case.bodies)
+
+
+def _set_up(case: Case, threads: int, stack: ExitStack, report: Progress = _say_nothing) -> Simulation:
+    with head_start(case, usable_cores(), lambda: report("compiling", 0.0)) as wait:
         simulation = _simulation_of(case, threads, stack)
         wait()
         link(simulation.system)
-    return simulation, threads
+    return simulation
 
 
 def _simulation_of(case: Case, threads: int, stack: ExitStack) -> Simulation:

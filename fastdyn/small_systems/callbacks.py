@@ -12,8 +12,7 @@ from numba import types
 from numba.core.errors import NumbaWarning
 
 from fastdyn.errors import InputError
-from fastdyn.jit.cache import disk_cache
-from fastdyn.jit.compiling import OPTIONS
+from fastdyn.jit.compiling import OPTIONS, callback
 from fastdyn.jit.structs import StructType
 from fastdyn.small_systems.checks import warn
 from fastdyn.small_systems.closures import jitted, snapshot
@@ -74,8 +73,7 @@ def _compile(function: UserFunction, call: Call) -> Any:
 
     signature = types.void(StructType(Call), types.int64)
     if ready_made:
-        with disk_cache(task, target) as cached:
-            return numba.cfunc(signature, cache=cached, **OPTIONS)(task)
+        return callback(signature, task, target)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NumbaWarning)

@@ -10,6 +10,7 @@ import psutil
 from numpy.typing import ArrayLike
 
 from fastdyn.errors import FastdynError, InputError
+from fastdyn.machine import usable_cores
 from fastdyn.small_systems import checks
 from fastdyn.small_systems.binding import Binding
 from fastdyn.small_systems.checks import Floats
@@ -77,13 +78,8 @@ def integrate_ensemble(
         raise InputError(f"The numbers of members differ, {lengths}: give each 1 row, or {size}.")
     columns = (np.broadcast_to(rows, (size, rows.shape[1])) for rows in given.values())
     members = [_Member(*each) for each in zip(systems * (size // len(systems)), *columns, strict=True)]
-    threads = _cores() if threads is None else checks.count("threads", threads)
+    threads = usable_cores() if threads is None else checks.count("threads", threads)
     return _integrate(members, scheme, step, end, every, min(threads, size))
-
-
-def _cores() -> int:
-    process = psutil.Process()
-    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count() or 1
 
 
 def _rows(name: str, value: ArrayLike, width: int) -> Floats:

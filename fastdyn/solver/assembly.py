@@ -19,6 +19,7 @@ from fastdyn.solver.triangle_pairs import pair_triangles
 class Assembly:
     scene: Scene
     sections: list[Section]
+    section_keys: list[tuple[str, float]]  # the material and the thickness of each
     is_full: list[bool]  # whether each section is integrated fully
     cell_section: Indices
     # An element is a cell or a pair of triangles. Only the set-up has these.
@@ -68,6 +69,10 @@ class Assembly:
         )
 
 
+def sections_for(case: Case, keys: list[tuple[str, float]]) -> list[Section]:
+    return [case.materials[name].damped_section(case.analysis, thickness) for name, thickness in keys]
+
+
 def assemble(case: Case) -> Assembly:
     scene = _join_bodies(case)
     index_of: dict[tuple[str, float, bool], int] = {}
@@ -89,10 +94,8 @@ def assemble(case: Case) -> Assembly:
             nodes = scene.first_node[index] + body.region.boundary_nodes
             on_axis.append(nodes[scene.points[nodes, 0] <= ON_AXIS * scene.points[nodes, 0].max()])
             scene.points[on_axis[-1], 0] = 0.0
-    sections = [
-        case.materials[name].damped_section(case.analysis, thickness) for name, thickness, _ in index_of
-    ]
-
+    keys = [(name, thickness) for name, thickness, _ in index_of]
+    sections = sections_for(case, keys)
     is_full = [full for _, _, full in index_of]
 
     first_cell: Indices | slice
@@ -143,6 +146,7 @@ def assemble(case: Case) -> Assembly:
     return Assembly(
         scene,
         sections,
+        keys,
         is_full,
         cell_section,
         elements,

@@ -5,10 +5,11 @@ from numpy.typing import NDArray
 
 from fastdyn.errors import InputError
 from fastdyn.jit.lanes import WIDTH
+from fastdyn.jit.records import Table
 from fastdyn.kernels.contact.conflicts import Conflict, Conflicts
 from fastdyn.kernels.contact.constraints import FREE, Constraints
 from fastdyn.kernels.contact.node_contact import Touch
-from fastdyn.kernels.contact.obstacles import POLYLINE, ObstacleTotals
+from fastdyn.kernels.contact.obstacles import POLYLINE, ObstacleTotals, Rigid
 from fastdyn.kernels.contact.polyline import MOST_TOUCHES
 from fastdyn.kernels.storage.amplitudes import CONSTANT
 from fastdyn.kernels.storage.resultants import Resultant
@@ -34,7 +35,7 @@ def body_and_offset(case: Case, assembly: Assembly, part: Support | Load) -> tup
 def surface_of(case: Case, assembly: Assembly) -> NDArray[np.bool_]:
     """The nodes that contact, supports or loads may act on, and the probes."""
     surface = assembly.boundary.copy()
-    surface[probed_nodes(case, assembly)] = True  # every rank has the surface
+    surface[probed_nodes(case, assembly)] = True
     for parts in (case.supports, case.loads):
         for part in parts:
             body, offset = body_and_offset(case, assembly, part)
@@ -85,6 +86,12 @@ def watched_groups(clearance: Floats, held_by: Ints) -> NDArray[np.uint32]:
     return (WIDTH * groups + is_held[groups]).astype(np.uint32)
 
 
+def touches_for_each_node(obstacles: Table[Rigid]) -> int:
+    return int(
+        min(len(obstacles) + (MOST_TOUCHES - 1) * (obstacles.side == POLYLINE).sum(), TOUCHES_PER_NODE)
+    )
+
+
 def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: AmplitudeList) -> Constraints:
     size, (held_by, held_velocity, reported_as) = (
         layout.surface_size,
@@ -96,9 +103,6 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
     most = np.count_nonzero((clearance < 0) | (held_by != FREE).any(axis=1))
     obstacles, poses = rigid_obstacles(case.obstacles, amplitudes)
     extent = np.abs(assembly.scene.points[assembly.boundary]).max()
-    room = len(exposed) * min(
-        len(obstacles) + (MOST_TOUCHES - 1) * (obstacles.side == POLYLINE).sum(), TOUCHES_PER_NODE
-    )
     body_of_node = np.zeros(size, np.int64)
     body_of_node[layout.on_surface(layout.surface_nodes)] = assembly.body_of_piece[
         assembly.piece[layout.surface_nodes]
@@ -128,5 +132,5 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
         node_impulse=np.zeros((size, 2)),
         nodes=np.zeros(most, np.int64),
         first_touch=np.zeros(most + 1, np.int64),
-        touches=Touch.table(room),
+        touches=Touch.table(len(exposed) * touches_for_each_node(obstacles)),
     )

@@ -90,11 +90,13 @@ def most_folded_cell(layout: Layout) -> tuple[float, int]:
     return float(corner.min()), int(corner.argmin())
 
 
-def internal_forces(layout: Layout) -> Floats:
+def internal_forces(layout: Layout, sum_shares: Callable[[Floats], Floats]) -> Floats:
     nodes, surface = layout.solid.nodes, layout.solid.surface
-    force = nodes.force[nodes.source].copy()
-    force[surface.first :] -= surface.dead_load
-    return from_slots(force, layout.node_slot)
+    loads = np.zeros(nodes.position.shape)
+    loads[surface.first :] = surface.dead_load
+    return from_slots(nodes.force[nodes.source], layout.node_slot) - sum_shares(
+        from_slots(loads, layout.node_slot)
+    )
 
 
 def cell_stresses(assembly: Assembly, layout: Layout) -> tuple[Floats, Floats]:

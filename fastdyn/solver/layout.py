@@ -1,5 +1,6 @@
 """From the user's numbering to the patches, spans and blocks of the kernels."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from fastdyn.jit.structs import Floats1, Shorts1, aligned_zeros
 from fastdyn.jit.tasks import address_of
 from fastdyn.kernels.elements.blocks import FIELD_ROWS, Block, Elements, Preparation
 from fastdyn.kernels.elements.geometry import store_modes
-from fastdyn.kernels.elements.interface import cell_state_size
+from fastdyn.kernels.elements.interface import Element, cell_state_size
 from fastdyn.kernels.elements.numbering import connect, curve_keys, visit_patches
 from fastdyn.kernels.elements.tasks import element_with, force_task, preparation_task
 from fastdyn.kernels.materials.interface import Section
@@ -20,10 +21,11 @@ from fastdyn.kernels.stepping.passes import assemble_border, move_border, step_p
 from fastdyn.kernels.stepping.scaling import Pieces, Scaling
 from fastdyn.kernels.stepping.solid import Solid
 from fastdyn.kernels.storage.nodes import Nodes, Surface
+from fastdyn.kernels.storage.ranks import Ranks
 from fastdyn.kernels.storage.spans import Patches, Span
 from fastdyn.kernels.storage.step import Step
 from fastdyn.kernels.storage.sums import FreeMotion, Sums, sums_for
-from fastdyn.parallel.spans import border_spans, cut_runs, offsets, padded, spread_out
+from fastdyn.parallel.spans import border_spans, cut_runs, offsets, padded, patches_of, spread_out
 from fastdyn.parallel.threads import lone_crew
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.damping import nodal_drag
@@ -88,6 +90,30 @@ def _cut_cells(assembly: Assembly) -> tuple[Ints, Ints, Ints]:
     return order, first_of_patch, cut_runs(labels, BLOCK_CELLS)
 
 
+def _kinds(assembly: Assembly, blocks: Table[Block]) -> Iterator[tuple[int, Element, NDArray[np.bool_]]]:
+    """Each section and element that are used together, and their blocks."""
+    for section, corners in sorted(
+        set(zip(blocks.section.tolist(), blocks.corner_count.tolist(), strict=True))
+    ):
+        element = element_with(corners, assembly.scene.axisymmetric, assembly.is_full[section])
+        yield section, element, (blocks.section == section) & (blocks.corner_count == corners)
+
+
+def link_materials(assembly: Assembly, elements: Elements) -> None:
+    """Give the elements the addresses of their kernels and their parameters."""
+    blocks = elements.blocks
+    for section, element, alike in _kinds(assembly, blocks):
+        own = assembly.sections[section]
+        blocks.kernel[alike], blocks.parameters[alike] = force_task(element, own.law), own.parameters.address
+        blocks.dashpots[alike] = own.damping.dashpots.address if own.damping.dashpots else 0
+    prepared = [section for section in assembly.sections if section.law.prepare is not None]
+    elements.preparations = Preparation.table(
+        len(prepared),
+        task=[preparation_task(section.law) for section in prepared],
+        parameters=[section.parameters.address for section in prepared],
+    )
+
+
 def _describe_blocks(assembly: Assembly, order: Ints, first_of_block: Ints) -> Table[Block]:
     """All but their places among the patches."""
     leaders, counts, sections = order[first_of_block[:-1]], np.diff(first_of_block), assembly.sections
@@ -103,27 +129,17 @@ def _describe_blocks(assembly: Assembly, order: Ints, first_of_block: Ints) -> T
         slot_at=offsets(slots)[:-1],
         corners_at=offsets(slots * corner_counts)[:-1],
     )
-    for section, corners in sorted(set(zip(blocks.section.tolist(), corner_counts.tolist(), strict=True))):
-        element, law = (
-            element_with(corners, assembly.scene.axisymmetric, assembly.is_full[section]),
-            sections[section].law,
-        )
-        alike = (blocks.section == section) & (corner_counts == corners)
-        blocks.kernel[alike], blocks.parameters[alike] = (
-            force_task(element, law),
-            sections[section].parameters.address,
-        )
+    for section, element, alike in _kinds(assembly, blocks):
+        own = sections[section]
         blocks.geometry_size[alike], blocks.state_size[alike] = (
             element.geometry_size,
-            cell_state_size(element, law),
+            cell_state_size(element, own.law),
         )
-        own = sections[section]
         blocks.points[alike], blocks.fibre_share[alike] = (
             element.points,
             own.fibre_modulus / (own.wave_bound * own.density),
         )
         blocks.fibre_modulus[alike], blocks.cross_modulus[alike] = own.fibre_modulus, own.cross_modulus
-        blocks.dashpots[alike] = own.damping.dashpots.address if own.damping.dashpots else 0
     blocks.geometry_at = offsets(slots * blocks.geometry_size)[:-1]
     blocks.state_at = offsets(slots * blocks.state_size)[:-1]
     return blocks
@@ -173,23 +189,6 @@ def _place_blocks(
     blocks.nodes_ahead = following.start + share * (following.stop - following.start)
 
 
-def _patches(spans: Table[Span], count: int, first_surface_span: int, masters: NDArray[np.uint32]) -> Patches:
-    size, first_border = spans[-1].stop, spans[count].start
-    first_master = np.append(spans.first_master[:count], len(masters))
-    ghosts = spread_out(first_master, spans.stop[:count])[np.argsort(masters, kind="stable")]
-    ghost_counts = np.bincount(masters - np.uint32(first_border), minlength=size - first_border)
-    return Patches(
-        spans=spans,
-        count=count,
-        first_surface_span=first_surface_span,
-        first_border=first_border,
-        borders=np.setdiff1d(np.arange(count, len(spans)), spans.mirrored).astype(np.uint32),
-        masters=masters,
-        first_ghost=offsets(ghost_counts).astype(np.uint32),
-        ghosts=ghosts.astype(np.uint32),
-    )
-
-
 def _nodes(assembly: Assembly, node_slot: Indices, size: int, copies: int) -> Nodes:
     mass = to_slots(assembly.mass, node_slot, aligned_zeros(size))
     drag = nodal_drag(assembly)
@@ -212,14 +211,9 @@ def _elements(
     nodes: Nodes,
     sums: Sums,
 ) -> Elements:
-    prepared = [section for section in assembly.sections if section.law.prepare is not None]
     return Elements(
         blocks=blocks,
-        preparations=Preparation.table(
-            len(prepared),
-            task=[preparation_task(section.law) for section in prepared],
-            parameters=[section.parameters.address for section in prepared],
-        ),
+        preparations=Preparation.table(0),
         corners=corners,
         geometry=geometry,
         state=aligned_zeros((len(nodes.displacement), int(blocks.groups @ blocks.state_size) * WIDTH)),
@@ -239,7 +233,9 @@ def _solid(elements: Elements, patches: Patches, piece_count: int, is_round: boo
         nodes=nodes,
         surface=Surface(
             nodes=nodes,
+            ranks=Ranks(numbers=np.zeros(3)),
             first=first_surface,
+            owned=on_surface[0],
             moved=on_surface[0],
             velocity=aligned_zeros(on_surface),
             dead_load=aligned_zeros(on_surface),
@@ -250,6 +246,7 @@ def _solid(elements: Elements, patches: Patches, piece_count: int, is_round: boo
         elements=elements,
         pieces=Pieces(
             only_axial=is_round,
+            count=piece_count,
             free_motion=FreeMotion.table(piece_count),
             scalings=Scaling.table(piece_count),
         ),
@@ -285,9 +282,10 @@ def lay_out(assembly: Assembly, surface: NDArray[np.bool_], copies: int) -> Layo
 
     nodes = _nodes(assembly, node_slot, spans[-1].stop, copies)
     elements = _elements(assembly, blocks, corners, geometry, nodes, sums_for(patch_count, len(spans)))
+    link_materials(assembly, elements)
     solid = _solid(
         elements,
-        _patches(spans, patch_count, first_surface_span, masters),
+        patches_of(spans, patch_count, first_surface_span, masters),
         len(assembly.body_of_piece),
         assembly.scene.axisymmetric,
     )

@@ -4,7 +4,7 @@ import ctypes
 import sys
 
 from fastdyn.errors import InputError
-from fastdyn.limits import usable_memory
+from fastdyn.machine import shared_memory, usable_memory
 from fastdyn.model import Body, Case
 from fastdyn.solver.columns import all_columns
 
@@ -36,15 +36,18 @@ def _internal_variables(case: Case, body: Body) -> int:
     ) * len(body.region.cells)
 
 
-def check_fits(case: Case, ranks_here: int = 1) -> None:
-    # Each rank sets up the whole case
-    needed, installed = memory_needed(case), usable_memory(ranks_here)
-    if needed > installed:
-        raise InputError(
-            f"this case needs about {needed / 1e9:.3g} GB of memory, and "
-            f"{installed / 1e9:.3g} GB are allowed here. Use a coarser mesh, fewer output.history_rows, or "
-            "fewer ranks on each machine."
-        )
+def check_fits(case: Case, ranks: int = 1, ranks_here: int = 1) -> None:
+    """On the first rank, which sets up the whole case and hands out its parts."""
+    whole = memory_needed(case)
+    part = (whole - BASE_BYTES) // ranks * (ranks > 1)
+    together = whole + part + (ranks_here - 1) * (BASE_BYTES + part)
+    for needed, allowed in ((whole + part, usable_memory()), (together, shared_memory())):
+        if needed > allowed:
+            raise InputError(
+                f"this case needs about {needed / 1e9:.3g} GB of memory, and "
+                f"{allowed / 1e9:.3g} GB are allowed here. Use a coarser mesh, fewer output.history_rows, or "
+                "fewer ranks on each machine."
+            )
 
 
 def give_back_memory() -> None:

@@ -26,7 +26,7 @@ class Boundary:
     along: Ints  # the vertices, piece by piece, in their order along the boundary
     hollow: Floats  # the most that each segment may cut off a concave curve, at its middle
     body: Ints  # of each vertex
-    cell: Ints  # behind each segment
+    faces: Ints  # each segment's two nodes and the cell behind it
 
 
 def are_among(edges: NDArray[np.integer], others: NDArray[np.integer]) -> NDArray[np.bool_]:
@@ -156,5 +156,5 @@ def boundary_of(case: Case, assembly: Assembly, layout: Layout, limits: Constrai
         np.lexsort((position, piece_rank)),
         hollow,
         assembly.body_of_piece[piece],
-        cells,
+        np.column_stack([edges, cells]),
     )

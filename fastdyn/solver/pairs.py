@@ -34,6 +34,7 @@ from fastdyn.kernels.contact.storage import (
     Unknown,
 )
 from fastdyn.kernels.storage.amplitudes import Amplitudes
+from fastdyn.kernels.storage.nodes import Surface
 from fastdyn.model import Case
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.layout import Ints, Layout
@@ -72,21 +73,77 @@ def _zeros(*shape: int) -> Ints:
 
 
 def _neighbours(case: Case, assembly: Assembly, outline: Outline, press_fit: float) -> Neighbours:
-    vertices, lengths, contact = len(outline.node), outline.rest_length, case.contact
+    lengths, contact = outline.rest_length, case.contact
     several = contact.enabled and len(assembly.body_of_piece) > 1
-    chunks = -(-vertices // CHUNK)
     return Neighbours(
         between_pieces=several,
         self_contact=contact.enabled and contact.self_contact and case.dimension == 2,
         skin=SKIN * float(np.median(lengths)) if several else LONE_SKIN * lengths.min(),
         least_reach=1.2 * press_fit,
-        far_vertex=np.hypot(*(outline.place - outline.place[0]).T).argmax(),
-        built_at=outline.place.copy(),
-        first_in_bucket=_indices((2 << vertices.bit_length()) + 2),
-        in_buckets=_indices(8 * vertices),
-        chunks=Chunk.table(chunks),
-        **_lists(chunks, 4 * min(vertices, CHUNK)),
+        **room_for_neighbours(outline),
     )
+
+
+def room_for_neighbours(outline: Outline) -> dict[str, Any]:
+    """The fields of `Neighbours` that depend on the outline."""
+    vertices, chunks = len(outline.node), -(-len(outline.node) // CHUNK)
+    return {
+        "stale": 1,
+        "far_vertex": np.hypot(*(outline.place - outline.place[0]).T).argmax() if vertices else 0,
+        "built_at": outline.place.copy(),
+        "first_in_bucket": _indices((2 << vertices.bit_length()) + 2),
+        "in_buckets": _indices(8 * vertices),
+        "chunks": Chunk.table(chunks),
+        **_lists(chunks, 4 * min(vertices, CHUNK)),
+    }
+
+
+def room_for_edges(outline: Outline, owned: int) -> dict[str, Any]:
+    """Likewise of `Edges`. Another rank's are never looked at."""
+    return {
+        "clearance": np.where(outline.node < owned, -np.inf, np.inf),
+        "seen_at": np.zeros((2 * len(outline.node), 2)),
+    }
+
+
+def room_for_solving(outline: Outline, nodes: int, threads: int) -> dict[str, Any]:
+    """Likewise of `Pairs`. `hold_contacts` must follow."""
+    vertices, workers = len(outline.node), 1 if threads == 1 else _RUNS_OF_ISLANDS * threads
+    band = BAND_ROOM * (vertices + BAND_ROOM)  # it must not grow, or a resumed run would solve otherwise
+    return {
+        "outline": outline,
+        "efforts": Effort.table(EFFORT_SPACING * (workers - 1) + 1),
+        "contacts": Contacts(rows=Contact.table(0), terms=Term.table(0)),
+        "previous": Memories(ranges=_indices(vertices, 2), rows=Memory.table(0)),
+        "islands": Islands(
+            first_contact=_zeros(nodes + 2),
+            contacts=_indices(0),
+            first_entry=_zeros(nodes + 2),
+            entries=_zeros(nodes),
+            first_touch=_zeros(nodes + 2),
+            parent=_zeros(nodes) - 1,
+            label=_zeros(nodes),
+        ),
+        "active_set": ActiveSet(
+            members=_indices(0),
+            unknowns=Unknown.table(0),
+            last_term=_zeros(nodes),
+            matrix=np.empty((workers, band)),
+            factor=np.empty((workers, band)),
+        ),
+        "velocity": np.zeros((nodes, 2)),
+        "reaction": np.zeros((nodes, 2)),
+    }
+
+
+def nodes_beside(outline: Outline, nodes: int) -> Ints:
+    beside = _zeros(nodes, 2)
+    beside[outline.node] = outline.node[np.column_stack([outline.preceding, outline.following])]
+    return beside
+
+
+def mobility_of(surface: Surface, limits: Constraints) -> NDArray[np.float64]:
+    return surface.nodes.inverse_mass[surface.first :, None] * (limits.held_by == FREE)
 
 
 def _lists(*shape: int) -> dict[str, Any]:
@@ -113,67 +170,41 @@ def pairs_of(
     )
     meet_edges = np.flatnonzero((limits.obstacles.side == 1) | has_corners)
     if len(limits.polylines.vertices) or len(limits.node_push):
-        limits.polylines.beside = np.zeros((nodes, 2), np.int64)
-        limits.polylines.beside[outline.node] = outline.node[
-            np.column_stack([outline.preceding, outline.following])
-        ]
-    band = BAND_ROOM * (vertices + BAND_ROOM)  # it must not grow, or a resumed run would solve otherwise
-    workers = 1 if len(solid.crew.runs) == 1 else _RUNS_OF_ISLANDS * len(solid.crew.runs)
+        limits.polylines.beside = nodes_beside(outline, nodes)
     pairs = Pairs(
         surface=solid.surface,
         limits=limits,
         amplitudes=amplitudes,
         step=solid.step,
         crew=solid.crew,
-        efforts=Effort.table(EFFORT_SPACING * (workers - 1) + 1),
-        outline=outline,
         neighbours=near,
         edges=Edges(
             obstacles=meet_edges.astype(np.uint32),
             corner_task=address_of(measure_corners, Pairs) if has_corners.any() else 0,
             adding_task=address_of(add_corners, Pairs) if has_corners.any() else 0,
-            clearance=np.full(vertices, -np.inf),
-            seen_at=np.zeros((2 * vertices, 2)),
             rows=NearEdge.table(16),
+            **room_for_edges(outline, nodes),
         ),
-        contacts=Contacts(rows=Contact.table(0), terms=Term.table(0)),
-        previous=Memories(ranges=_indices(vertices, 2), rows=Memory.table(0)),
         strips=Strip.table(MOST_STRIPS),
-        islands=Islands(
-            first_contact=_zeros(nodes + 2),
-            contacts=_indices(0),
-            first_entry=_zeros(nodes + 2),
-            entries=_zeros(nodes),
-            first_touch=_zeros(nodes + 2),
-            parent=_zeros(nodes) - 1,
-            label=_zeros(nodes),
-        ),
-        active_set=ActiveSet(
-            members=_indices(0),
-            unknowns=Unknown.table(0),
-            last_term=_zeros(nodes),
-            matrix=np.empty((workers, band)),
-            factor=np.empty((workers, band)),
-        ),
         rules=rules,
         totals=PairTotals.table(len(case.contact.pairs)),
         first_body=np.array([case.body_index(pair.bodies[0]) for pair in case.contact.pairs], np.int64),
         rule_between=rule_between,
         kind=kind,
         polishes=case.time.step == "energy",
-        mobility=solid.nodes.inverse_mass[solid.surface.first :, None] * (limits.held_by == FREE),
-        velocity=np.zeros((nodes, 2)),
-        reaction=np.zeros((nodes, 2)),
+        mobility=mobility_of(solid.surface, limits),
+        **room_for_solving(outline, nodes, len(solid.crew.runs)),
     )
     hold_contacts(pairs, vertices // 4 + 8)
     return pairs
 
 
 def hold_contacts(pairs: Pairs, count: int) -> None:
-    """Make room for this many contacts, keeping the memories."""
+    """Make room for this many contacts, keeping those that there are and the memories."""
     contacts, previous = pairs.contacts, pairs.previous
     count = max(count, len(contacts.rows))
-    contacts.rows, contacts.terms = Contact.table(count), Term.table(4 * count + MOST_TERMS)
+    contacts.rows = Contact.joined(contacts.rows, Contact.table(count - len(contacts.rows)))
+    contacts.terms = Term.joined(contacts.terms, Term.table(4 * count + MOST_TERMS - len(contacts.terms)))
     previous.rows = Memory.joined(previous.rows, Memory.table(count - len(previous.rows)))
     pairs.islands.contacts = _indices(count)
     pairs.active_set.members, pairs.active_set.unknowns = _indices(count), Unknown.table(2 * count)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdyn.kernels.contact.constraints import Constraints
+from fastdyn.kernels.contact.obstacles import POLYLINE
+from fastdyn.model import Obstacle
 from fastdyn.solver.result import Floats
 
 _MOST_SAMPLES = 200
@@ -19,7 +21,24 @@ class Placed(NamedTuple):
     is_closed: bool
 
 
-def placed(limits: Constraints, index: int, outline: Floats | None, is_closed: bool) -> Placed:
+class PlacedObstacles:
+    def __init__(self, obstacles: list[Obstacle], limits: Constraints) -> None:
+        self._limits = limits
+        self.lines = {number: each.outline() for number, each in enumerate(obstacles) if each.points}
+        self.is_closed = [each.closed for each in obstacles]
+        self.is_hollow = [each.inside for each in obstacles]
+
+    def __getitem__(self, index: int) -> Placed:
+        return _placed(self._limits, index, self.lines.get(index), self.is_closed[index])
+
+    def shapes(self) -> tuple[Floats, ...]:
+        """The columns of `Shape`."""
+        rigid, poses = self._limits.obstacles, self._limits.poses
+        radius = np.where(rigid.side == POLYLINE, np.inf, rigid.side * rigid.radius)
+        return poses.x, poses.y, poses.normal_x, poses.normal_y, radius
+
+
+def _placed(limits: Constraints, index: int, outline: Floats | None, is_closed: bool) -> Placed:
     rigid, pose = limits.obstacles[index], limits.poses[index]
     if outline is None:
         return Placed(

@@ -65,6 +65,7 @@ def stress_probes_of(
     joined = Share.joined(*shares)
     return StressProbes(
         elements=layout.solid.elements,
+        ranks=layout.solid.surface.ranks,
         shares=joined,
         blocks=locate_cells(layout, joined, None),
         probe_of=np.array(probe_of, np.int64),

@@ -8,12 +8,11 @@ from fastdyn.kernels.contact.constraints import Constraints
 from fastdyn.kernels.contact.outline import SMOOTH
 from fastdyn.kernels.elements.blocks import AT_CORNER, CORNER_ROWS, LATERAL
 from fastdyn.kernels.storage.step import CORNERS, FIELDS
-from fastdyn.parallel.team import Team
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.fields import fields_by_slot
-from fastdyn.solver.layout import Layout
-from fastdyn.solver.outline import Boundary
+from fastdyn.solver.layout import Ints, Layout
 from fastdyn.solver.result import Floats, von_mises_of
+from fastdyn.solver.slots import from_slots
 
 
 def nodal_stresses(assembly: Assembly, layout: Layout, sum_shares: Callable[[Floats], Floats]) -> Floats:
@@ -41,44 +40,41 @@ def nodal_stresses(assembly: Assembly, layout: Layout, sum_shares: Callable[[Flo
     return stress
 
 
-def _widths(assembly: Assembly, layout: Layout, boundary: Boundary, team: Team) -> Floats:
-    """Of each segment, across the plane: its cell's present thickness or cross-section."""
-    scene = assembly.scene
-    numbers = np.arange(len(scene.cells)) if scene.cell_numbers is None else scene.cell_numbers
-    is_own, widths = np.isin(boundary.cell, numbers), np.zeros(len(boundary.cell))
-    cells = np.searchsorted(numbers, boundary.cell[is_own])
-    widths[is_own] = np.array([section.thickness for section in assembly.sections])[
-        assembly.cell_section[cells]
-    ]
-    if assembly.is_sheet or scene.dimension == 1:
-        widths[is_own] *= fields_by_slot(layout)[LATERAL, layout.cell_slot[cells]] ** (3 - scene.dimension)
-    return sum(team.from_all(widths), np.zeros(len(widths)))
+def _widths(assembly: Assembly, layout: Layout, cells: Ints) -> Floats:
+    """Their present thickness or cross-section."""
+    widths = np.array([section.thickness for section in assembly.sections])[assembly.cell_section[cells]]
+    if assembly.is_sheet or assembly.scene.dimension == 1:
+        widths *= fields_by_slot(layout)[LATERAL, layout.cell_slot[cells]] ** (3 - assembly.scene.dimension)
+    return widths
 
 
 def contact_pressures(
-    assembly: Assembly, layout: Layout, boundary: Boundary, limits: Constraints, team: Team
+    assembly: Assembly,
+    layout: Layout,
+    faces: Ints,
+    limits: Constraints,
+    sum_shares: Callable[[Floats], Floats],
 ) -> Floats:
     """Each node's normal force over its share of the present area. At a corner, only a face in contact counts."""
-    outline, surface, nodes = boundary.outline, layout.solid.surface, layout.solid.nodes
-    area, push = _widths(assembly, layout, boundary, team), limits.node_push[outline.node]
-    if outline.planar:
-        place = (
-            outline.rest_place + nodes.displacement[nodes.source, surface.first + outline.node.astype(int)]
-        ) @ [1, 1j]
-        before, after, way = outline.preceding, outline.following, place[outline.following] - place
-        radius = place.real if outline.is_round else np.ones(len(place))
-        onward = area * abs(way) * (2 * radius + radius[after]) / 6
-        back = (area * abs(way))[before] * (2 * radius + radius[before]) / 6
-        at_corner = np.cos(np.angle(way / way[before])) < SMOOTH
-        onward = np.where(at_corner & (push[after] <= 0) & (push[before] > 0) & (back > 0), 0.0, onward)
-        area = onward + np.where(
-            at_corner & (push[before] <= 0) & (push[after] > 0) & (onward > 0), 0.0, back
-        )
-    on_surface, pressure = np.zeros(layout.surface_size), np.zeros(len(assembly.mass))
-    np.add.at(
-        on_surface,
-        outline.node,
-        np.divide(push, area * limits.pushing_time, out=0 * push, where=area * limits.pushing_time > 0),
-    )
-    pressure[layout.surface_nodes] = on_surface[layout.on_surface(layout.surface_nodes)]
-    return pressure
+    scene, nodes, (start, end, cells) = assembly.scene, layout.solid.nodes, faces.T
+    width, push = _widths(assembly, layout, cells), np.zeros(len(assembly.mass))
+    push[layout.surface_nodes] = limits.node_push[layout.on_surface(layout.surface_nodes)]
+
+    def summed(at: Ints, *pair: Floats) -> Floats:
+        return sum_shares(
+            np.column_stack([np.bincount(at, each, len(push)) for each in pair]).astype(float)
+        ).T
+
+    if scene.dimension == 1:
+        area = summed(start, width, width)[0]
+    else:
+        place = (scene.points + from_slots(nodes.displacement[nodes.source], layout.node_slot)) @ [1, 1j]
+        way, radius = place[end] - place[start], place.real if scene.axisymmetric else np.ones(len(place))
+        onward, after = summed(start, width * abs(way) * (2 * radius[start] + radius[end]) / 6, push[end])
+        back, before = summed(end, width * abs(way) * (2 * radius[end] + radius[start]) / 6, push[start])
+        out, into = ([1, 1j] @ summed(at, way.real, way.imag) for at in (start, end))
+        at_corner = np.cos(np.angle(out * into.conj())) < SMOOTH
+        onward = np.where(at_corner & (after <= 0) & (before > 0) & (back > 0), 0.0, onward)
+        area = onward + np.where(at_corner & (before <= 0) & (after > 0) & (onward > 0), 0.0, back)
+    area *= limits.pushing_time
+    return np.divide(push, area, out=0 * push, where=area > 0)

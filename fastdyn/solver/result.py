@@ -31,6 +31,7 @@ class Scene:
     node_numbers: Indices | None = None
     cell_numbers: Indices | None = None
     axisymmetric: bool = False  # x is then the radius
+    is_borrowed: NDArray[np.bool_] | None = None  # under MPI, whether an earlier rank has the node too
 
 
 @dataclass(frozen=True)

@@ -42,17 +42,19 @@ from fastdyn.solver.conditions import constraints_of, supported_nodes
 from fastdyn.solver.damping import frequency_squared_for, stable_step_of
 from fastdyn.solver.fields import NOT_FINITE, worst_cell
 from fastdyn.solver.initial_state import set_initial_state
-from fastdyn.solver.layout import Layout
+from fastdyn.solver.layout import Ints, Layout
 from fastdyn.solver.loads import loads_of
 from fastdyn.solver.mass_scaling import slow_down_to
 from fastdyn.solver.obstacles import tools_of
 from fastdyn.solver.outline import boundary_of
-from fastdyn.solver.oversight import Oversight, slowest_wave
+from fastdyn.solver.overlaps import Rim, rims_of
+from fastdyn.solver.oversight import Oversight
 from fastdyn.solver.pairs import pairs_of
 from fastdyn.solver.pressures import follow_thinning
 from fastdyn.solver.probes import probed_nodes, stress_probes_of
 from fastdyn.solver.result import Floats
 from fastdyn.solver.stability import highest_frequency_squared
+from fastdyn.solver.start_check import check_start
 
 MOST_STEPS = 1e15  # beyond this, a step no longer changes the time in float64
 BUFFERED_VALUES = 100_000
@@ -64,6 +66,8 @@ _RULES: dict[str | float, int] = {"auto": STEERS, "cfl": FOLLOWS_LIMIT, "energy"
 class Prepared:
     system: System
     oversight: Oversight
+    rims: Table[Rim]
+    faces: Ints  # those of `Boundary`, if the contact pressure is asked for
     stable_step: float  # of the undeformed mesh
     added_mass: float
 
@@ -98,8 +102,9 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
     dead_work = totals.gravity_work.sum()
     dead_work += (surface.dead_load * nodes.displacement[0, surface.first :]).sum()
     boundary = boundary_of(case, assembly, layout, limits)
-    oversight = Oversight(case, assembly, boundary, surface, limits)
-    press_fit = oversight.check_start(slowest_wave(assembly))
+    rims = rims_of(boundary)
+    oversight = Oversight(case, assembly, rims, surface, limits)
+    press_fit = check_start(case, assembly, boundary, oversight, oversight.measure(at_start=True))
     factors = amplitudes.as_struct()
     pairs, (row, parts) = (
         pairs_of(case, assembly, layout, boundary.outline, limits, factors, press_fit),
@@ -141,7 +146,8 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
         rate=ScalingRate(),
     )
     follow_thinning(case, layout, loads)
-    return Prepared(system, oversight, stable_step, float(assembly.mass.sum() - true_mass))
+    faces = boundary.faces if len(limits.node_push) else np.zeros((0, 3), np.int64)
+    return Prepared(system, oversight, rims, faces, stable_step, float(assembly.mass.sum() - true_mass))
 
 
 def _clock(case: Case, assembly: Assembly, stable_step: float, stiffening: float) -> Clock:

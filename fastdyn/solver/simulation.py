@@ -22,25 +22,22 @@ from fastdyn.solver.fields import (
     cell_stresses,
     configurational_fields,
     internal_forces,
-    locate_cells,
     point_fields,
 )
 from fastdyn.solver.layout import Layout
 from fastdyn.solver.linking import link_contact
 from fastdyn.solver.material_state import shown_state
-from fastdyn.solver.own_part import own_part
 from fastdyn.solver.pairs import make_room
 from fastdyn.solver.recovery import contact_pressures, nodal_stresses
 from fastdyn.solver.result import Floats, Frame
 from fastdyn.solver.setup import prepare
-from fastdyn.solver.slots import from_slots, to_slots
+from fastdyn.solver.slots import from_slots
 
 if TYPE_CHECKING:
-    from fastdyn.parallel.exchange import Exchange
+    from fastdyn.solver.ranks.member import Member
 
 CHUNK_SECONDS = 0.1
 PRESSURE_WINDOW = 0.01  # of the run: the longest that a frame's contact pressure is a mean over
-_INTERRUPTIONS = (loop.OUT_OF_ROOM, loop.NEEDS_TASKS)
 
 
 class Simulation:
@@ -49,14 +46,14 @@ class Simulation:
     def __init__(self, case: Case, assembly: Assembly, layout: Layout) -> None:
         self.case, self.assembly, self.layout = case, assembly, layout
         self.team = Team()
-        self._exchange: Exchange | None = None
+        self.member: Member | None = None  # under MPI. Every rank must then make every call
         prepared = prepare(case, assembly, layout)
         self.system, self.stable_step, self.added_mass = (
             prepared.system,
             prepared.stable_step,
             prepared.added_mass,
         )
-        self.oversight = prepared.oversight
+        self.oversight, self.rims, self.faces = prepared.oversight, prepared.rims, prepared.faces
         self._sizes = {
             "nodes": int(np.count_nonzero(assembly.mass)),
             "elements": len(assembly.scene.cells),
@@ -71,23 +68,6 @@ class Simulation:
         self.has_failed = False
         self._chunk = 1
 
-    def share_with(self, team: Team) -> None:
-        """Keep only this rank's part. From here on, every rank must make every call."""
-        from fastdyn.parallel.exchange import Exchange
-
-        self.assembly, self.layout, part = own_part(self.assembly, self.layout, team.rank, team.size)
-        self.team = team
-        self.case = self.case.model_copy(update={"bodies": []})  # lets go of the whole meshes
-        self._exchange = Exchange(self.layout.solid, part, team)
-        if (loads := self.system.loads).thinning_task:
-            loads.pressed_blocks = locate_cells(
-                self.layout, loads.pressures, self.assembly.scene.cell_numbers
-            )
-            loads.sharing_task = self._exchange.summing_task(loads.lateral)
-        if (probes := self.system.probes).task:
-            probes.blocks = locate_cells(self.layout, probes.shares, self.assembly.scene.cell_numbers)
-            probes.sharing_task = self._exchange.summing_task(probes.means)
-
     def keep_columns(self, names: Iterable[str]) -> None:
         """A history that an earlier release began keeps the columns that it had."""
         place = dict(zip(self.columns, self._kept, strict=True))
@@ -95,12 +75,7 @@ class Simulation:
         self._kept = [place[name] for name in self.columns]
 
     def _sum_shares(self, field: Floats) -> Floats:
-        if self._exchange is None:
-            return field
-        slot = self.layout.node_slot
-        by_slot = to_slots(field, slot, np.zeros(self.layout.solid.nodes.position.shape))
-        self._exchange.sum_shares(by_slot)
-        return from_slots(by_slot, slot)
+        return field if self.member is None else self.member.sum_shares(field)
 
     @property
     def time(self) -> float:
@@ -124,13 +99,16 @@ class Simulation:
         start, steps = time.perf_counter(), system.clock.steps
         survey_due = steps + oversight.steps_between - steps % oversight.steps_between
         last = min(steps + most_steps, survey_due)
-        while (status := loop.advance(system, target, last - system.clock.steps)) in _INTERRUPTIONS:
+        while True:
+            status = loop.advance(system, target, last - system.clock.steps)
             if status == loop.OUT_OF_ROOM:
                 make_room(system.pairs)
-            else:
+            elif status == loop.NEEDS_TASKS:
                 paused = time.perf_counter()
                 link_contact(system.pairs)
                 start += time.perf_counter() - paused
+            elif self.member is None or not self.member.deals_with(status):
+                break
         oversight.tell_conflicts()
         if status == loop.SLOWED:
             system.clock.stiffening_to_tell, status = 100.0 * system.clock.stiffening, loop.PAUSED
@@ -140,6 +118,8 @@ class Simulation:
             oversight.say(diagnosis.fold(self.assembly, self.layout, self.time, self.team))
         if system.clock.steps == survey_due and status in (loop.REACHED, loop.PAUSED):
             oversight.survey(self.time)
+        if self.member:
+            self.member.settle_counts()
         self.stepping_seconds += time.perf_counter() - start
         if status not in (loop.REACHED, loop.PAUSED):
             self.has_failed = True
@@ -150,6 +130,8 @@ class Simulation:
     def take_rows(self) -> Floats:
         """The rows since the last call."""
         history = self.system.history
+        if self.member:
+            self.member.complete_rows()
         rows = history.rows[: history.filled, self._kept]
         history.filled = 0
         return np.ascontiguousarray(rows)
@@ -157,8 +139,8 @@ class Simulation:
     def step_over_frame(self, with_fields: bool) -> Frame | None:
         """Take the step after a frame's time. The rows must have been taken, to leave room for one."""
         nodes, step = self.layout.solid.nodes, self.layout.solid.step
-        limits, output = self.system.limits, self.case.output
-        now, step_before, impulse = self.time, step.before, limits.node_impulse.copy()
+        limits, output, held = self.system.limits, self.case.output, self.layout.solid.surface.moved
+        now, step_before, impulse = self.time, step.before, limits.node_impulse[:held].copy()
         end, interval = self.case.time.end, now - self.last_frame_time
         self.last_frame_time = now
         self.next_frame_time = next_due(now, step_before, end / max(1, output.frames), end)
@@ -187,15 +169,15 @@ class Simulation:
                 optional["nodal_stress"] = nodal_stresses(self.assembly, self.layout, self._sum_shares)
             if output.asks_for("contact_pressure"):
                 optional["contact_pressure"] = contact_pressures(
-                    self.assembly, self.layout, self.oversight.boundary, limits, self.team
+                    self.assembly, self.layout, self.faces, limits, self._sum_shares
                 )
             at_points = point_fields(self.layout) if output.asks_for(*CONFIGURATIONAL) else None
-            internal = None if at_points is None else internal_forces(self.layout)
+            internal = None if at_points is None else internal_forces(self.layout, self._sum_shares)
 
         limits.node_push[:], limits.pushing_time = 0.0, 0.0
         self._advance(math.inf, 1)
-        ahead = step.length / (step_before + step.length) * (limits.node_impulse - impulse)
-        impulse, limits.node_impulse[:] = limits.node_impulse - ahead, ahead
+        ahead = step.length / (step_before + step.length) * (limits.node_impulse[:held] - impulse)
+        impulse, limits.node_impulse[:held] = limits.node_impulse[:held] - ahead, ahead
         if not with_fields:
             return None
 

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 from fastdyn.kernels.elements.reading import read_nodes
 from fastdyn.solver.result import Indices
 
+NODAL = ("displacement", "velocity", "force")  # the state of `Nodes`
+
 
 def _as_items(values: NDArray[np.float64]) -> NDArray[np.inexact]:
     """NumPy moves an (x, y) pair several times faster as one complex number than as a row."""

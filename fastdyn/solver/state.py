@@ -17,7 +17,7 @@ from fastdyn.kernels.stepping.step_control import TOLERANCE
 from fastdyn.solver.material_state import state_places
 from fastdyn.solver.pairs import first_memories, recall
 from fastdyn.solver.simulation import Simulation
-from fastdyn.solver.slots import from_slots, to_slots
+from fastdyn.solver.slots import NODAL, from_slots, to_slots
 
 State = dict[str, NDArray[Any]]
 
@@ -37,7 +37,6 @@ _NUMBERS = {
     "pairs": "solves iterations most_iterations unconverged worst_error",
 }
 _OWN_NUMBERS = ("stepping_seconds", "last_frame_time", "next_frame_time")
-_NODAL = ("displacement", "velocity", "force")
 
 
 def _places(simulation: Simulation) -> dict[str, tuple[Any, str]]:
@@ -52,28 +51,32 @@ def _places(simulation: Simulation) -> dict[str, tuple[Any, str]]:
     return places | owned | {f"run.{name}": (simulation, name) for name in _OWN_NUMBERS}
 
 
-def _spread_over_ranks(simulation: Simulation) -> State:
-    """The nodal state and the internal variables. Only the leader gets them."""
-    layout, scene, team = simulation.layout, simulation.assembly.scene, simulation.team
-    source, remembered = layout.solid.nodes.source, layout.solid.elements.state
-    state = {}
-    for name in _NODAL:
-        own = from_slots(getattr(layout.solid.nodes, name)[source], layout.node_slot)
-        state[name] = own if team.size == 1 else np.zeros((scene.first_node[-1] * team.leads, 2))
-        for nodes, values in team.to_leader((scene.node_numbers, own)) if team.size > 1 else ():
-            state[name][nodes] = values
-
+def _of_nodes_and_cells(simulation: Simulation) -> State:
+    layout, system = simulation.layout, simulation.system
+    source, limits, previous = layout.solid.nodes.source, system.limits, system.pairs.previous
+    state = {name: from_slots(getattr(layout.solid.nodes, name)[source], layout.node_slot) for name in NODAL}
     # Variable by variable, and within each cell by cell
-    keys, variables = [np.zeros(0, np.int64)], [np.zeros(0)]
-    for number, (cells, places) in enumerate(state_places(layout)):
-        variables.append(remembered[source, places])
-        if scene.cell_numbers is not None:
-            keys.append(scene.cell_numbers[cells] + np.int64(number << 32))
-    state["internal_variables"] = np.concatenate(variables)
-    if team.size > 1 and (parts := team.to_leader((np.concatenate(keys), state["internal_variables"]))):
-        all_keys, all_variables = map(np.concatenate, zip(*parts, strict=True))
-        state["internal_variables"] = all_variables[np.argsort(all_keys)]
-    return state
+    variables = [layout.solid.elements.state[source, places] for _, places in state_places(layout)]
+    nodes = np.sort(layout.surface_nodes)
+    rows = layout.on_surface(nodes)
+    node, obstacle = np.nonzero(limits.closed[rows])
+    return state | {
+        "internal_variables": np.concatenate([np.zeros(0), *variables]),
+        "surface_nodes": nodes,
+        "contact_impulse": limits.node_impulse[rows],
+        "contact_push": limits.node_push[rows] if len(limits.node_push) else np.zeros(0),
+        "closed_gaps": np.column_stack([nodes[node], obstacle]),
+        "pairs.built_at": system.pairs.neighbours.built_at.copy(),
+        "pairs.first": first_memories(system.pairs),
+        "pairs.segments": previous.rows.segment[: previous.count].copy(),
+        "pairs.impulses": np.column_stack(
+            [previous.rows.push[: previous.count], previous.rows.drag[: previous.count]]
+        ),
+        "balances": np.column_stack([as_floats(system.balances.rows), layout.solid.surface.work]),
+        "pairs.totals": as_floats(system.pairs.totals).copy(),
+        "obstacle_totals": as_floats(limits.obstacle_totals).copy(),
+        "resultants": as_floats(limits.resultants).copy(),
+    }
 
 
 def _oversight_state(simulation: Simulation) -> State:
@@ -98,41 +101,18 @@ def _restore_oversight(simulation: Simulation, kept: dict[str, Any]) -> None:
         row.body, row.other = pair
 
 
-def _copied(state: State) -> State:
-    return {name: np.array(values) for name, values in state.items()}
-
-
 def capture(simulation: Simulation) -> State:
-    """It shares no memory with the simulation."""
-    layout, system, numbers = simulation.layout, simulation.system, simulation.assembly.scene.node_numbers
-    limits, previous = system.limits, system.pairs.previous
-    state = {key: np.array(getattr(*where)) for key, where in _places(simulation).items()}
-    nodes = np.sort(layout.surface_nodes)
-    rows, surface = layout.on_surface(nodes), nodes if numbers is None else numbers[nodes]
-    node, obstacle = np.nonzero(limits.closed[rows])
+    """It shares no memory with the simulation. Of several ranks, only the leader gets it whole."""
+    system, member = simulation.system, simulation.member
     return (
-        state
-        | _spread_over_ranks(simulation)
+        {key: np.array(getattr(*where)) for key, where in _places(simulation).items()}
+        | (_of_nodes_and_cells(simulation) if member is None else member.gathered_state())
         | _oversight_state(simulation)
-        | _copied(
-            {
-                "pairs.built_at": system.pairs.neighbours.built_at,
-                "pairs.first": first_memories(system.pairs),
-                "pairs.segments": previous.rows.segment[: previous.count],
-                "pairs.impulses": np.column_stack([previous.rows.push, previous.rows.drag])[: previous.count],
-                "pairs.totals": as_floats(system.pairs.totals),
-                "surface_nodes": surface,
-                "contact_impulse": limits.node_impulse[rows],
-                "closed_gaps": np.column_stack([surface[node], obstacle]),
-                "obstacle_totals": as_floats(limits.obstacle_totals),
-                "amplitudes": system.amplitudes.over_step_before,
-                "amplitudes_reached": system.amplitudes.reached,
-                "obstacle_poses": as_floats(limits.poses),
-                "balances": np.column_stack([as_floats(system.balances.rows), layout.solid.surface.work]),
-                "resultants": as_floats(limits.resultants),
-                "contact_push": limits.node_push[rows] if len(limits.node_push) else np.zeros(0),
-            }
-        )
+        | {
+            "amplitudes": system.amplitudes.over_step_before.copy(),
+            "amplitudes_reached": system.amplitudes.reached.copy(),
+            "obstacle_poses": as_floats(system.limits.poses).copy(),
+        }
     )
 
 
@@ -142,7 +122,7 @@ def restore(simulation: Simulation, state: State) -> None:
     solid, limits = system.solid, system.limits
     to_slots(state["displacement"], layout.node_slot, solid.nodes.displacement[0])
     compute_forces(solid, 0)  # brings the ghosts along
-    for name in _NODAL:
+    for name in NODAL:
         to_slots(state[name], layout.node_slot, getattr(solid.nodes, name)[0])
     unread = state["internal_variables"]
     for _, places in state_places(layout):

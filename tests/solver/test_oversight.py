@@ -223,7 +223,7 @@ def test_the_check_finds_the_deepest_corner_that_shapely_does(seed, time):
     from fastdyn.solver.slots import to_slots
 
     case = scenes.random_scene(seed)[0].replace(obstacles=[])
-    simulation, _ = _set_up(case, 1, ExitStack())
+    simulation = _set_up(case, 1, ExitStack())
     moved = np.concatenate([body.initial_velocity() for body in case.bodies]) * time * case.time.end
     to_slots(moved, simulation.layout.node_slot, simulation.layout.solid.nodes.displacement[0])
     simulation.oversight.survey(0.0)

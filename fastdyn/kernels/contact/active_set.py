@@ -13,7 +13,7 @@ from fastdyn.jit.records import Table
 from fastdyn.jit.structs import Floats1, Indices1, Ints1, between
 from fastdyn.kernels.contact.law import friction_impulse
 from fastdyn.kernels.contact.rows import apply, impulse_of, rates, set_compliances, shift, terms_of
-from fastdyn.kernels.contact.storage import Contact, Pairs, Unknown
+from fastdyn.kernels.contact.storage import FROZEN, OWN, Contact, Pairs, Unknown
 from fastdyn.kernels.storage.nodes import mass_of
 
 _MOST_PIVOTS = 60
@@ -53,8 +53,8 @@ def _link_terms(pairs: Pairs, members: Indices1) -> None:
             last_term[term.node] = -1
     for contact in members:
         row = rows[contact]
-        row.unknown = _WAITING if row.push > 0.0 else _IDLE
-        for index in range(row.first_term, row.term_stop if row.push > 0.0 else row.first_term):
+        row.unknown = _WAITING if row.push > 0.0 and row.origin != FROZEN else _IDLE
+        for index in range(row.first_term, row.term_stop if row.unknown == _WAITING else row.first_term):
             term = terms[index]
             term.contact, term.earlier, last_term[term.node] = contact, last_term[term.node], index
 
@@ -223,7 +223,7 @@ def _touches_as_contacts(pairs: Pairs, entries: Ints1, start: int) -> int:
                     touch.normal_y,
                 )
                 row.least, row.slide, row.slip_before = touch.least, touch.slide, touch.slip_before
-                row.friction, row.restitution = touch.friction, touch.restitution
+                row.friction, row.restitution, row.origin = touch.friction, touch.restitution, OWN
                 row.push, row.drag = mass * touch.push, mass * touch.drag
                 set_compliances(pairs, row)
                 stop += 1

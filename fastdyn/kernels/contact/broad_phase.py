@@ -101,6 +101,8 @@ def list_neighbours(pairs: Pairs, chunk: int) -> None:
     place, first, in_buckets, piece = near.built_at, near.first_in_bucket, near.in_buckets, outline.piece
     found, inverse, near.chunks[chunk].listed = 0, 1.0 / near.grid_size, -1
     for vertex in range(start, stop):
+        if outline.node[vertex] >= pairs.surface.owned:
+            continue
         bucket = _bucket(near, math.floor(place[vertex, 0] * inverse), math.floor(place[vertex, 1] * inverse))
         last = -1
         for entry in range(first[bucket], first[bucket + 1]):

@@ -119,9 +119,9 @@ def _add_touches(limits: Constraints, surface: Surface, node: int, found: int) -
             touch.friction, touch.restitution = obstacle.friction, obstacle.restitution
             touch.arm_x, touch.arm_y = x - pose.pivot_x, y - pose.pivot_y
             touch.give = GIVE * min(1.0, mass_of(surface, node) / obstacle.mass) if obstacle.mass else 0.0
-            limits.deepest = max(limits.deepest, -seen.gap)
+            limits.deepest = max(limits.deepest, -seen.gap if node < surface.owned else 0.0)
             found += 1
-        limits.impacts += touching > 0 and not limits.closed[node, index]
+        limits.impacts += touching > 0 and not limits.closed[node, index] and node < surface.owned
         limits.closed[node, index] = touching > 0
     limits.clearance[node] = limits.obstacle_path + 0.99 * nearest - 2.0 * limits.touching_gap
     return found
@@ -297,7 +297,7 @@ def book_touches(limits: Constraints, surface: Surface, step: Step) -> None:
     for entry in range(limits.count):
         node = limits.nodes[entry]
         mass = mass_of(surface, node)
-        if len(limits.reported_as):
+        if len(limits.reported_as) and node < surface.owned:
             place, held = place_before(surface, node, step.length), limits.holding[entry]
             _book_reaction(limits, node, place, mass * held[0], mass * held[1])
         for index in range(limits.first_touch[entry], limits.first_touch[entry + 1]):
@@ -307,6 +307,8 @@ def book_touches(limits: Constraints, surface: Surface, step: Step) -> None:
             limits.node_impulse[node, 1] += jy
             if sums_pushes:
                 limits.node_push[node] += mass * touch.push
+            if node >= surface.owned:
+                continue
             book_impulse(limits, touch.obstacle, ahead, mass * touch.push, touch.arm_x, touch.arm_y, jx, jy)
             is_held = limits.held_by[node, 0] != FREE or limits.held_by[node, 1] != FREE
             if is_held and not touch.give and _is_driven_in(touch, surface.velocity[node]):

@@ -13,7 +13,7 @@ from fastdyn.kernels.contact.constraints import FREE, GIVE, constrained_velocity
 from fastdyn.kernels.contact.law import friction_impulse, least_opening_rate, normal_impulse
 from fastdyn.kernels.contact.obstacles import velocities_at
 from fastdyn.kernels.contact.rows import apply, is_on_obstacle, lever, rates, set_compliances, terms_of
-from fastdyn.kernels.contact.storage import EFFORT_SPACING, Contact, Pairs
+from fastdyn.kernels.contact.storage import EFFORT_SPACING, FROZEN, Contact, Pairs
 from fastdyn.kernels.storage.nodes import mass_of
 
 # A sweep's largest change of velocity, over the largest that a contact gives
@@ -109,6 +109,8 @@ def _start(pairs: Pairs, members: Indices1, entries: Ints1) -> tuple[float, floa
         speed = max(speed, _relax_node(pairs, entry))
     for contact in members:
         row = rows[contact]
+        if row.origin == FROZEN:
+            continue
         rate, slip = rates(velocity, terms, row)
         speed = max(speed, abs(row.least - rate) + (abs(slip - row.slide) if row.friction else 0.0))
         for term in terms_of(pairs, row):
@@ -132,6 +134,8 @@ def _sweep(pairs: Pairs, members: Indices1, entries: Ints1) -> tuple[float, floa
         change = max(change, _relax_node(pairs, entry))
     for contact in members:
         row = rows[contact]
+        if row.origin == FROZEN:
+            continue
         normal, tangent = row.normal_compliance, row.tangent_compliance
         rate, slip = rates(velocity, terms, row)
         push = drag = 0.0

@@ -4,7 +4,7 @@ from fastdyn.jit.compiling import inlined, subroutine, viewing
 from fastdyn.jit.records import Table
 from fastdyn.jit.structs import Floats2, between
 from fastdyn.kernels.contact.outline import Outline
-from fastdyn.kernels.contact.storage import MOST_TERMS, NO_VERTEX, Contact, Contacts, Memory, Pairs, Term
+from fastdyn.kernels.contact.storage import MOST_TERMS, NO_VERTEX, OWN, Contact, Contacts, Memory, Pairs, Term
 
 HAIR = 0.01  # of a segment
 _ROUND_OFF = 1e-14
@@ -68,7 +68,7 @@ def add_contact(
         segment,
         NO_VERTEX,
     )
-    row.vertex, row.is_guard = vertex, False
+    row.vertex, row.is_guard, row.origin = vertex, False, OWN
     row.normal_x, row.normal_y, row.gap, row.push, row.drag = nx, ny, gap, 0.0, 0.0
     if segment < len(outline.piece):
         row.rule = pairs.rule_between[pairs.kind[outline.piece[vertex]], pairs.kind[outline.piece[segment]]]

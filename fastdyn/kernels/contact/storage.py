@@ -14,6 +14,10 @@ MOST_TERMS = 32  # of one contact
 EFFORT_SPACING = 4  # rows, so that two threads do not write to one cache line
 CHUNK = 512  # the vertices that a thread takes at a time
 
+# A contact is this rank's own, or another's. Of those it solves the *guests*, whose nodes it has all of, along with
+# its own. The others are *frozen* at their owners' impulses.
+OWN, GUEST, FROZEN = range(3)
+
 
 class Term(Record):
     """A contact's row of L is its normal times these weights."""
@@ -33,6 +37,7 @@ class Contact(Record):
     on_vertex: Index  # the vertex that it sits on, or NO_VERTEX
     is_guard: Index  # whether it goes with the contact before it
     blocked: Index  # whether supports contradict it
+    origin: int
 
     normal_x: float
     normal_y: float
@@ -234,6 +239,7 @@ class Pairs(Struct):
     islands_task: int = 0
     awake: int = 0  # whether anything is near
     out_of_room: int = 0
+    expects_guests: int = 0
 
     # The step under trial
     work: float = 0.0

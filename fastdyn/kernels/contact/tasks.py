@@ -14,8 +14,9 @@ from fastdyn.kernels.contact.islands import find_islands
 from fastdyn.kernels.contact.narrow_phase import find_contacts
 from fastdyn.kernels.contact.outline import measure_segments
 from fastdyn.kernels.contact.rows import impulse_of, is_on_obstacle, memories_of, partner, terms_of
-from fastdyn.kernels.contact.storage import Contact, Pairs
+from fastdyn.kernels.contact.storage import OWN, Contact, Pairs
 from fastdyn.kernels.storage.nodes import do_work, place_before, place_of, push
+from fastdyn.kernels.storage.ranks import IMPULSES, confer
 from fastdyn.kernels.storage.resultants import add_impulse
 from fastdyn.kernels.storage.step import share_before
 
@@ -40,6 +41,8 @@ def find(pairs: Pairs, _: int) -> None:
     for_each(pairs.crew, pairs.measuring_task, pairs, len(pairs.neighbours.chunks))
     for_each(pairs.crew, pairs.choosing_task, pairs, len(pairs.neighbours.chunks))
     find_contacts(pairs)
+    if pairs.expects_guests:
+        return
     contacts, islands = pairs.contacts, pairs.islands
     find_islands(islands, contacts, pairs.limits)
     touches = islands.first_touch[islands.count]  # that the active set may have to write as contacts
@@ -62,6 +65,7 @@ def solve(pairs: Pairs, _: int) -> None:
         effort.iterations, effort.most_iterations, effort.unconverged, effort.error = 0, 0, 0, 0.0
     pairs.workers = max(1, min(len(pairs.active_set.matrix), pairs.islands.count // _ISLANDS_WORTH_A_RUN))
     for_each(pairs.crew, pairs.islands_task, pairs, pairs.workers)
+    confer(pairs.surface.ranks, IMPULSES)
     for row in contacts.rows[: contacts.count]:
         jx, jy = impulse_of(row, row.push, row.drag)
         for term in terms_of(pairs, row):
@@ -82,6 +86,8 @@ def _count_impacts(pairs: Pairs) -> None:
     """A vertex that has a contact with a partner, and had none."""
     outline, last = pairs.outline, (-1, -1)
     for row in between(pairs.contacts.rows, 0, pairs.contacts.count if pairs.step.before > 0.0 else 0):
+        if row.origin != OWN:
+            continue
         touched = partner(outline, row.segment)
         known, last = row.vertex == last[0] and touched == last[1], (signed(row.vertex), signed(touched))
         for old in memories_of(pairs, row.vertex):
@@ -96,6 +102,8 @@ def _remember(pairs: Pairs) -> None:
         ranges[memory.vertex, 0] = ranges[memory.vertex, 1] = 0
     previous.count = 0
     for row in between(contacts.rows, 0, contacts.count):
+        if row.origin != OWN:
+            continue
         memory = previous.rows[previous.count]
         memory.vertex, memory.segment, memory.push, memory.drag = row.vertex, row.segment, row.push, row.drag
         if ranges[row.vertex, 1] == 0:
@@ -153,14 +161,16 @@ def book(pairs: Pairs, _: int) -> None:
         for term in terms_of(pairs, row):
             limits.node_impulse[term.node, 0] += term.weight * jx
             limits.node_impulse[term.node, 1] += term.weight * jy
+        if pairs.step.time >= limits.pushes_from:
+            _book_pushes(pairs, row)
+        if row.origin != OWN:
+            continue
         if is_on_obstacle(pairs, row):
             book_impulse(limits, row.rule, ahead, row.push, row.arm_x, row.arm_y, jx, jy)
         elif row.rule < len(totals):
             totals[row.rule].impulse += row.push
             totals[row.rule].impulse_ahead += ahead * row.push
             _book_on_first_body(pairs, row, jx, jy)
-        if pairs.step.time >= limits.pushes_from:
-            _book_pushes(pairs, row)
         if row.blocked:
             _note_blocked(pairs, row)
 

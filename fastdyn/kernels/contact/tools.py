@@ -14,8 +14,9 @@ from fastdyn.jit.tasks import call
 from fastdyn.kernels.contact.constraints import FREE, constrained_velocity
 from fastdyn.kernels.contact.obstacles import Pose
 from fastdyn.kernels.contact.rows import is_on_obstacle
-from fastdyn.kernels.contact.storage import Pairs
+from fastdyn.kernels.contact.storage import OWN, Pairs
 from fastdyn.kernels.storage.nodes import mass_of
+from fastdyn.kernels.storage.ranks import IMPULSES, TOOLS, confer
 from fastdyn.kernels.storage.step import kick_duration, share_before
 from fastdyn.kernels.storage.sums import Totals
 
@@ -110,13 +111,18 @@ def _gather(tools: Tools) -> None:
     for entry in range(limits.count):
         held, mass = limits.held_by[limits.nodes[entry]], mass_of(pairs.surface, limits.nodes[entry])
         for touch in limits.touches[limits.first_touch[entry] : limits.first_touch[entry + 1]]:
-            if touch.give and touch.push > 0.0:
+            if touch.give and touch.push > 0.0 and limits.nodes[entry] < pairs.surface.owned:
                 nx, ny = touch.normal_x, touch.normal_y
                 felt = mass / max(nx * nx * (held[0] == FREE) + ny * ny * (held[1] == FREE), touch.give)
                 arm, tool = (touch.arm_x, touch.arm_y), tools.tool_of[touch.obstacle]
                 _add(tools, tool, arm, nx, ny, mass * touch.push, mass * touch.drag, touch.friction, felt)
     for row in pairs.contacts.rows[: pairs.contacts.count if pairs.awake else 0]:
-        if is_on_obstacle(pairs, row) and tools.tool_of[row.rule] >= 0 and row.push > 0.0:
+        if (
+            is_on_obstacle(pairs, row)
+            and tools.tool_of[row.rule] >= 0
+            and row.push > 0.0
+            and row.origin == OWN
+        ):
             felt, tool = 1.0 / (row.normal_compliance + row.give), tools.tool_of[row.rule]
             _add(
                 tools,
@@ -129,6 +135,7 @@ def _gather(tools: Tools) -> None:
                 row.friction,
                 felt,
             )
+    confer(pairs.surface.ranks, TOOLS)
 
 
 @inlined
@@ -168,6 +175,7 @@ def _evaluate(tools: Tools, share: float) -> tuple[float, float, float]:
     for island in range(pairs.islands.count if pairs.awake else 0):
         if _island_touches_a_tool(tools, island):
             call(pairs.islands_task, pairs, -1 - island)
+    confer(pairs.surface.ranks, IMPULSES)
     _gather(tools)
     error = scale = along = slope = 0.0
     for tool in range(len(tools.rows)):

@@ -10,6 +10,7 @@ from fastdyn.kernels.stepping.closing import enter_scaling
 from fastdyn.kernels.stepping.ledger import Ledger
 from fastdyn.kernels.stepping.scaling import plan_scaling
 from fastdyn.kernels.stepping.solid import Solid
+from fastdyn.kernels.storage.ranks import summed
 from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION, Step
 
 SHORTEST = 0.95  # of the "cfl" step
@@ -84,12 +85,13 @@ def steer(
 ) -> bool:
     """Returns whether any piece is to be scaled."""
     excess = reach = energy = change = added = 0.0
-    per_force, any_scaled = 0.25 * solid.step.length, False
-    for piece in range(len(balances.rows)):
+    per_force, scaled, first_counted = 0.25 * solid.step.length, 0.0, solid.pieces.first_counted
+    for piece in range(first_counted, len(balances.rows)):
         excess += _excess(steering, balances, solid, piece)
         reach += per_force * balances.totals[piece].force_on_kick
         energy += _own_energy(balances, solid, piece)
     if steering.measures:
+        excess, reach, energy = summed(solid.surface.ranks, excess, reach, energy)
         steering.recent_excess = max(abs(excess), 0.8 * steering.recent_excess)
         period = _BUDGET * energy / steering.recent_excess if steering.recent_excess else _PERIODS[1]
         steering.next_measurement = number + int(min(_PERIODS[1], max(_PERIODS[0], period)))
@@ -100,10 +102,12 @@ def steer(
         left = _excess(steering, balances, solid, piece)
         if left != 0.0:
             left -= change * per_force * balances.totals[piece].force_on_kick
-            added += plan_scaling(
+            planned = plan_scaling(
                 solid.pieces.scalings[piece], -left, _AT_A_JUMP if steering.jumps else MOST_SCALING
             )
-            any_scaled |= abs(solid.pieces.scalings[piece].share) > 1e-12
-    if any_scaled:
+            added += planned if piece >= first_counted else 0.0
+            scaled += abs(solid.pieces.scalings[piece].share) > 1e-12
+    added, scaled, _ = summed(solid.surface.ranks, added, scaled, 0.0)
+    if scaled:
         enter_scaling(ledger, added)
-    return any_scaled
+    return scaled > 0.0

@@ -7,6 +7,7 @@ from fastdyn.jit.summation import compensated
 from fastdyn.kernels.stepping.ledger import Ledger, discrete_energy, residual
 from fastdyn.kernels.stepping.loads import Loads
 from fastdyn.kernels.stepping.solid import Solid
+from fastdyn.kernels.storage.ranks import PIECE_TOTALS, PIECE_WORK, confer, summed
 from fastdyn.kernels.storage.sums import Totals
 
 UNKNOWN, HAS_WHOLE_STEP, OPENED = range(3)
@@ -34,6 +35,7 @@ class Balances(Struct):
     has_losses: int  # whether any material dissipates
     rows: Table[Balance]
     totals: Table[Totals]
+    plastic_error: float = 0.0  # of all pieces, in the last measurement
 
 
 @inlined
@@ -66,6 +68,7 @@ def sum_by_piece(balances: Balances, solid: Solid, loads: Loads) -> None:
             surface.dead_load[node],
         )
         balances.rows[surface.piece[node]].next_dead_work += load[0] * moved[0] + load[1] * moved[1]
+    confer(surface.ranks, PIECE_TOTALS)
 
 
 @subroutine
@@ -75,18 +78,22 @@ def measure_residuals(balances: Balances, solid: Solid, ledger: Ledger) -> float
     While metal flows, a piece's residual is the error of its return. To close that would be to turn it into motion.
     """
     whole, strained, plastic = residual(ledger) - ledger.plastic_error, ledger.totals.strain_energy, 0.0
+    confer(solid.surface.ranks, PIECE_WORK)
     for piece in range(len(balances.rows)):
         own, totals = balances.rows[piece], balances.totals[piece]
         energy = discrete_energy(totals, own.strain_energy, ledger.correction, solid.step.length)
         energy -= 0.5 * (own.dead_work + own.next_dead_work)
         supplied = solid.surface.work[piece] - (own.lost - 0.5 * totals.dissipation)
         if balances.stage != OPENED:  # what the residual is by now, the pieces share as they are strained
-            share = totals.strain_energy / strained if strained > 0.0 else 1.0 / len(balances.rows)
+            share = totals.strain_energy / strained if strained > 0.0 else 1.0 / solid.pieces.count
             own.due = energy - supplied - share * whole
         own.residual, own.plastic_error = (energy - own.due) - supplied, 0.0
         if own.flow > 0.0 or own.flow_before > 0.0:
             own.residual, own.plastic_error = 0.0, own.residual
-            plastic += own.plastic_error
+            plastic += own.plastic_error if piece >= solid.pieces.first_counted else 0.0
+    if balances.has_losses:
+        plastic = summed(solid.surface.ranks, plastic, 0.0, 0.0)[0]
+    balances.plastic_error = plastic
     return whole - plastic
 
 
@@ -99,8 +106,8 @@ def carry_forward(balances: Balances, solid: Solid, ledger: Ledger, was_measured
         if was_measured:
             supplied = solid.surface.work[piece] - own.lost + own.plastic_error
             own.due, own.due_remainder = compensated(own.due, own.due_remainder, supplied)
-            ledger.plastic_error += own.plastic_error
             own.flow_before = totals.flow
     if was_measured:
+        ledger.plastic_error += balances.plastic_error
         forget_trial(balances, solid)
     balances.stage = min(balances.stage + 1, OPENED) if was_measured else max(balances.stage, HAS_WHOLE_STEP)

@@ -12,11 +12,12 @@ from fastdyn.kernels.stepping.loads import apply_varying_loads, dead_load_work, 
 from fastdyn.kernels.stepping.passes import move
 from fastdyn.kernels.stepping.system import System
 from fastdyn.kernels.storage.amplitudes import evaluate
+from fastdyn.kernels.storage.ranks import CONTACTS, FORCES, VELOCITIES, confer
 from fastdyn.kernels.storage.step import ENERGY, kick_duration
 
 
 @inlined
-def try_step(system: System) -> None:
+def try_step(system: System, is_retrial: bool) -> None:
     """A step of the planned length, with its impulses and their work, none of it booked."""
     solid, loads, limits, pairs, ledger = (
         system.solid,
@@ -35,6 +36,7 @@ def try_step(system: System) -> None:
     free_surface_velocity(solid)
     if loads.varying_nodes.size:
         apply_varying_loads(loads, surface, amplitudes.over_kick, kick_duration(step))
+    confer(surface.ranks, VELOCITIES if is_retrial else CONTACTS)
 
     # r from H = L M^-1 L^T, and v = v_free + M^-1 L^T r: first where H couples nodes, then node by node
     if tools.solve_task:
@@ -50,16 +52,19 @@ def try_step(system: System) -> None:
     ledger.kick_driving_work = varying_load_work(loads, surface) + support_work
     if tools.solve_task:
         call(tools.settle_task, tools, 0)
-        ledger.kick_contact_work += tools.contact_work
-        ledger.kick_driving_work += tools.driving_work
 
     # U += tau2 v, and then F_int(U)
     move(solid)
 
-    # E, and its residual
+    # E, and its residual. Every rank has the tools, so they count after the ranks' sum.
     add_up(ledger, solid.sums, step)
+    if step.wanted & ENERGY:
+        ledger.next_dead_work = ledger.totals.gravity_work + dead_load_work(loads, surface)
+    confer(surface.ranks, FORCES)
+    if tools.solve_task:
+        ledger.kick_contact_work += tools.contact_work
+        ledger.kick_driving_work += tools.driving_work
     if step.wanted & ENERGY:
         if tools.solve_task:
             add_to(ledger.totals, tools.totals)
-        ledger.next_dead_work = ledger.totals.gravity_work + dead_load_work(loads, surface)
         strike_balance(ledger, step)

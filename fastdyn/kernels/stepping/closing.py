@@ -6,10 +6,12 @@ from fastdyn.jit.structs import Ints1, Struct
 from fastdyn.jit.summation import compensated
 from fastdyn.jit.threads import for_each
 from fastdyn.kernels.contact.constraints import FREE
+from fastdyn.kernels.contact.rows import terms_of
 from fastdyn.kernels.contact.storage import Pairs
 from fastdyn.kernels.stepping.ledger import Ledger
 from fastdyn.kernels.stepping.scaling import fit_rigid_motion
 from fastdyn.kernels.stepping.solid import Solid
+from fastdyn.kernels.storage.ranks import PIECE_MOTION, confer
 
 RATE_WINDOW = 1000  # steps
 UNSTABLE_RATE = 5e-4  # scaling has taken out half of all the energy in one window
@@ -35,10 +37,12 @@ class Pinned(Struct):
 @inlined
 def _pin(pinned: Pinned, solid: Solid, node: int) -> None:
     """And take it out of its piece's sums."""
-    if pinned.is_listed[node]:
+    if pinned.is_listed[node] or node >= solid.surface.moved:
         return
     pinned.nodes[pinned.count], pinned.is_listed[node] = node, 1
     pinned.count += 1
+    if node >= solid.surface.owned:
+        return
     nodes, at, own = (
         solid.nodes,
         solid.surface.first + node,
@@ -68,9 +72,11 @@ def prepare_scalings(solid: Solid, pairs: Pairs, pinned: Pinned, pins_contacts: 
     for node in limits.nodes[: limits.count]:
         if pins_contacts or max(limits.held_by[node, 0], limits.held_by[node, 1]) != FREE:
             _pin(pinned, solid, node)
-    for term in pairs.contacts.terms[: pairs.contacts.term_count if pairs.awake and pins_contacts else 0]:
-        if abs(term.weight) > _NO_SHARE:
-            _pin(pinned, solid, term.node)
+    for row in pairs.contacts.rows[: pairs.contacts.count if pairs.awake and pins_contacts else 0]:
+        for term in terms_of(pairs, row):
+            if abs(term.weight) > _NO_SHARE:
+                _pin(pinned, solid, term.node)
+    confer(solid.surface.ranks, PIECE_MOTION)
     for node in pinned.nodes[: pinned.count]:
         pinned.is_listed[node] = 0
     for piece in range(len(pieces.scalings)):

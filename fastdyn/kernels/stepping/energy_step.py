@@ -14,6 +14,7 @@ from fastdyn.kernels.stepping.step_control import (
     count_step,
     search_is_over,
 )
+from fastdyn.kernels.storage.ranks import summed
 from fastdyn.kernels.storage.step import Step
 
 NEAR_ENOUGH = 1e-6  # of the energy scale: a residual that is not worth another trial
@@ -42,8 +43,9 @@ def trial_stands(
     scalable = 0.0
     if control.may_scale:
         prepare_scalings(solid, pairs, pinned, True)
-        for scaling in solid.pieces.scalings:
+        for scaling in solid.pieces.scalings[solid.pieces.first_counted :]:
             scalable += _MOST_LENT * scaling.vibration
+        scalable = summed(solid.surface.ranks, scalable, 0.0, 0.0)[0]
     allowed = max(TOLERANCE * energy_scale(ledger), min(control.near_enough * energy_scale(ledger), scalable))
     if search_is_over(control, left, allowed, slope):
         return True
@@ -64,23 +66,27 @@ def _plan_repayments(balances: Balances, solid: Solid, round_off: float) -> tupl
 
     What one has too little vibration to repay, the others stand in for. It stays its debt, so they get it back.
     """
-    scalings, added, any_scaled, spare, owed = solid.pieces.scalings, 0.0, False, 0.0, 0.0
+    pieces, ranks, scalings = solid.pieces, solid.surface.ranks, solid.pieces.scalings
+    added = scaled = spare = owed = 0.0
     for piece in range(len(scalings)):
-        own = balances.rows[piece]
-        owed += own.residual
-        if abs(own.residual) * len(scalings) > round_off:
-            added += plan_scaling(scalings[piece], -own.residual, SCALING_LIMIT)
-            any_scaled = True
-        spare += scalings[piece].vibration * _can_lend(balances, solid, piece)
-    if round_off < abs(owed + added) < _MOST_LENT * spare:
-        each, added = -(owed + added) / spare, 0.0
-        for piece in range(len(scalings)):
-            scaling = scalings[piece]
-            planned = planned_energy(scaling)
-            if _can_lend(balances, solid, piece):
-                planned = plan_scaling(scaling, planned + each * scaling.vibration, SCALING_LIMIT)
-            added += planned
-    return any_scaled, added, owed + added
+        own, planned = balances.rows[piece], 0.0
+        if abs(own.residual) * pieces.count > round_off:
+            planned, scaled = plan_scaling(scalings[piece], -own.residual, SCALING_LIMIT), 1.0
+        if piece >= pieces.first_counted:
+            owed, added = owed + own.residual, added + planned
+            spare += scalings[piece].vibration * _can_lend(balances, solid, piece)
+    owed, added, spare = summed(ranks, owed, added, spare)
+    is_lent = round_off < abs(owed + added) < _MOST_LENT * spare
+    each, with_loans = -(owed + added) / spare, 0.0
+    for piece in range(len(scalings) if is_lent else 0):
+        scaling = scalings[piece]
+        planned = planned_energy(scaling)
+        if _can_lend(balances, solid, piece):
+            planned = plan_scaling(scaling, planned + each * scaling.vibration, SCALING_LIMIT)
+        with_loans += planned if piece >= pieces.first_counted else 0.0
+    with_loans, scaled, _ = summed(ranks, with_loans, scaled, 0.0)
+    added = with_loans if is_lent else added
+    return scaled > 0.0, added, owed + added
 
 
 @inlined

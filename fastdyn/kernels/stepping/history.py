@@ -85,8 +85,8 @@ class History(Struct):
     next_time: float = 0.0
     last_time: float = 0.0
     body_of_piece: Ints1  # among the bodies that have columns, or -1
-    probed_nodes: Ints1  # on the surface
-    supported_nodes: Ints1  # one of each named support
+    probed_nodes: Ints1  # on the surface, or -1 if another rank owns it
+    supported_nodes: Ints1  # one of each named support, likewise
 
     # The open row, and its parts in their order
     row: Floats1
@@ -106,14 +106,17 @@ def open_row(history: History, surface: Surface, time: float) -> None:
     history.leading.time, nodes = time, surface.nodes
     for index in range(len(history.probes)):
         probe, node = history.probes[index], surface.first + history.probed_nodes[index]
+        if node < surface.first:
+            continue
         probe.ux, probe.uy = (
             nodes.displacement[nodes.source, node, 0],
             nodes.displacement[nodes.source, node, 1],
         )
         probe.vx, probe.vy = nodes.velocity[nodes.source, node, 0], nodes.velocity[nodes.source, node, 1]
     for index in range(len(history.travels)):
-        moved = nodes.displacement[nodes.source, surface.first + history.supported_nodes[index]]
-        history.travels[index].ux, history.travels[index].uy = moved[0], moved[1]
+        if history.supported_nodes[index] >= 0:
+            moved = nodes.displacement[nodes.source, surface.first + history.supported_nodes[index]]
+            history.travels[index].ux, history.travels[index].uy = moved[0], moved[1]
 
 
 @inlined
@@ -181,6 +184,8 @@ def close_row(history: History, surface: Surface, step: Step) -> None:
     nodes, share = surface.nodes, share_before(step)
     for index in range(len(history.probes)):
         probe, node = history.probes[index], surface.first + history.probed_nodes[index]
+        if node < surface.first:
+            continue
         probe.vx += share * (nodes.velocity[nodes.target, node, 0] - probe.vx)
         probe.vy += share * (nodes.velocity[nodes.target, node, 1] - probe.vy)
     for column in range(len(history.row)):

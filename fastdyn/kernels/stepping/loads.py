@@ -4,6 +4,7 @@ from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.records import Record, Table
 from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct
 from fastdyn.kernels.storage.nodes import Surface, do_work, place_of, push
+from fastdyn.kernels.storage.ranks import LOADS, confer
 
 
 class Force(Record):
@@ -21,7 +22,7 @@ class Pressure(Record):
     amplitude: int
     value: float  # times the thickness
     cell: int  # behind it
-    slot: int  # of that cell, or -1 if another rank has it
+    slot: int  # of that cell
 
 
 class Loads(Struct):
@@ -32,11 +33,10 @@ class Loads(Struct):
     impulse: Floats2  # of the varying loads on each surface node, in this kick
     is_round: int  # whether the analysis is axisymmetric
 
-    # The stretch across a sheet or a bar at each pressure. The tasks measure it, and sum it over the ranks.
+    # The stretch across a sheet or a bar at each pressure. The task measures it.
     lateral: Floats1
     pressed_blocks: Ints1
     thinning_task: int = 0
-    sharing_task: int = 0
 
 
 @subroutine
@@ -58,6 +58,7 @@ def apply_varying_loads(loads: Loads, surface: Surface, amplitudes: Floats1, dur
             share = weight * (2.0 * own + other) / 3.0 if loads.is_round else weight
             impulse[node, 0] += share * (y0 - y1)
             impulse[node, 1] += share * (x1 - x0)
+    confer(surface.ranks, LOADS)
     for node in loads.varying_nodes:
         push(surface, node, impulse[node, 0], impulse[node, 1])
 

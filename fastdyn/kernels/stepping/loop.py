@@ -31,9 +31,8 @@ from fastdyn.kernels.stepping.system import System
 from fastdyn.kernels.storage.amplitudes import move_on
 from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION, WHOLE_STEP
 
-REACHED, PAUSED, INVERTED, CRUSHED, TOO_MANY_TOUCHES, OUT_OF_ROOM, NEEDS_TASKS, FOLDED, SLOWED, UNSTABLE = (
-    range(10)
-)
+REACHED, PAUSED, INVERTED, CRUSHED, FOLDED, SLOWED, UNSTABLE = range(7)
+TOO_MANY_TOUCHES, OUT_OF_ROOM, NEEDS_TASKS, MUST_REGROUP = range(7, 11)
 
 # An element this much stiffer than at rest has cut the step a thousandfold: it is being squeezed to nothing
 CRUSHING = 1e6
@@ -86,7 +85,7 @@ def _take_step(system: System) -> None:
         call(system.loads.thinning_task, system, 0)
     is_summed = _plan_step(system, row_due)
     while True:
-        try_step(system)
+        try_step(system, system.verdict == IS_REJECTED)
         if system.rule_task and (is_summed or system.balances.has_losses):
             call(system.rule_task, system, is_summed)
         if system.verdict != IS_REJECTED:
@@ -116,6 +115,8 @@ def advance(system: System, until: float, most_steps: int) -> int:
             return REACHED
         if system.history.filled == len(system.history.rows):
             break
+        if solid.surface.ranks.must_regroup:
+            return MUST_REGROUP
         if not find_touches(system.limits, solid.surface):
             return TOO_MANY_TOUCHES
         if pairs.watch_task:

@@ -2,6 +2,7 @@
 
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.lanes import WIDTH, load, spread, store
+from fastdyn.jit.records import clear
 from fastdyn.jit.tasks import call
 from fastdyn.jit.threads import for_each
 from fastdyn.kernels.stepping.motion import measure_new_motion, move_nodes, power_after
@@ -86,8 +87,8 @@ def assemble_border(solid: Solid, border: int) -> None:
     for node in range(span.start, span.stop):
         fx = fy = 0.0
         if node >= first_surface:
-            fx = surface.dead_load_share * dead_load[node - first_surface, 0]
-            fy = surface.dead_load_share * dead_load[node - first_surface, 1]
+            fx = dead_load[node - first_surface, 0]
+            fy = dead_load[node - first_surface, 1]
         for entry in range(first_ghost[node - first_border], first_ghost[node - first_border + 1]):
             fx += force[ghosts[entry], 0]
             fy += force[ghosts[entry], 1]
@@ -105,5 +106,9 @@ def move(solid: Solid) -> None:
     for_each(crew, solid.border_task, solid, borders)
     for_each(crew, solid.patch_task, solid, patch_count)
     for_each(crew, solid.assembly_task, solid, borders)
-    if solid.exchange_task:
-        call(solid.exchange_task, solid, 0)
+    for index in solid.patches.borrowed:
+        totals = solid.sums.totals[index]
+        power = totals.power_after  # a share of a node's force gives that share of its power
+        clear(totals)
+        clear(solid.sums.free_motion[index])
+        totals.power_after = power

@@ -25,6 +25,8 @@ class Scaling(Record):
 
 class Pieces(Struct):
     only_axial: int  # rings move rigidly only along their axis
+    count: int  # on all ranks
+    first_counted: int = 0  # 1 if the first of this rank's began on an earlier rank, which adds it to any sum
     free_motion: Table[FreeMotion]
     scalings: Table[Scaling]
 

@@ -20,10 +20,9 @@ class Solid(Struct):
     sums: Sums
     crew: Crew
 
-    # Addresses of the tasks in `passes`, and of the ranks' exchange, which is 0 for one rank
+    # Addresses of the tasks in `passes`
     kick_task: int
     patch_task: int
     border_task: int
     assembly_task: int
     scaling_task: int = 0
-    exchange_task: int = 0

@@ -5,6 +5,7 @@ from fastdyn.jit.structs import Floats2, Ints1, Struct
 from fastdyn.jit.tasks import call
 from fastdyn.kernels.elements.blocks import AT_CORNER, Elements
 from fastdyn.kernels.elements.reading import von_mises_stress
+from fastdyn.kernels.storage.ranks import PROBES, Ranks, confer
 from fastdyn.kernels.storage.step import CORNERS, FIELDS
 
 
@@ -28,13 +29,13 @@ class Share(Record):
 
 class StressProbes(Struct):
     elements: Elements
+    ranks: Ranks
     shares: Table[Share]
     blocks: Ints1  # that hold those elements
     probe_of: Ints1  # each side
     means: Floats2
     columns: Table[StressColumns]
     task: int = 0
-    sharing_task: int = 0
 
 
 def measure_stresses(probes: StressProbes, _: int) -> None:
@@ -49,8 +50,7 @@ def measure_stresses(probes: StressProbes, _: int) -> None:
             means[share.side, component] += (
                 share.weight * elements.fields[AT_CORNER + 4 * share.corner + component, share.slot]
             )
-    if probes.sharing_task:
-        call(probes.sharing_task, probes, 0)
+    confer(probes.ranks, PROBES)
     for probe in range(len(probes.columns)):
         probes.columns[probe].von_mises = -1.0
     for side in range(len(means)):

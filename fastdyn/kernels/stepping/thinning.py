@@ -13,7 +13,4 @@ def measure_thinning(system: System, _: int) -> None:
     for block in loads.pressed_blocks:
         call(elements.blocks[block].kernel, elements, block)
     for index in range(len(loads.pressures)):
-        slot = loads.pressures[index].slot
-        loads.lateral[index] = elements.fields[LATERAL, slot] if slot >= 0 else 0.0
-    if loads.sharing_task:
-        call(loads.sharing_task, system, 0)
+        loads.lateral[index] = elements.fields[LATERAL, loads.pressures[index].slot]

@@ -2,6 +2,7 @@
 
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.structs import Floats1, Floats2, Floats3, Indices1, Struct
+from fastdyn.kernels.storage.ranks import Ranks
 
 
 class Nodes(Struct):
@@ -21,14 +22,18 @@ class Nodes(Struct):
 
 
 class Surface(Struct):
-    """The last of the nodes. Here, and in loads and contact, node numbers count from the first of them."""
+    """The last of the nodes. Here, and in loads and contact, node numbers count from the first of them.
+
+    A rank has its own, then those that its cells *borrow* from an earlier rank, and then a *halo* that is merely near.
+    """
 
     nodes: Nodes
+    ranks: Ranks
     first: int
-    moved: int  # how many of them the spans hold
+    owned: int
+    moved: int  # how many of them the spans hold: all but the halo
     velocity: Floats2  # at the coming half step
     dead_load: Floats2
-    dead_load_share: float = 1.0  # of several ranks, one applies it
     piece: Indices1
     work: Floats1  # of the impulses on each piece, since its balance was last struck
 
@@ -65,6 +70,8 @@ def velocity_before(surface: Surface, node: int) -> tuple[float, float]:
 @inlined
 def do_work(surface: Surface, node: int, impulse_x: float, impulse_y: float) -> float:
     """An impulse works on the mean of the velocities before and after the kick. Its piece is credited."""
+    if node >= surface.owned:
+        return 0.0
     before, after = velocity_before(surface, node), surface.velocity[node]
     work = 0.5 * (impulse_x * (before[0] + after[0]) + impulse_y * (before[1] + after[1]))
     surface.work[surface.piece[node]] += work

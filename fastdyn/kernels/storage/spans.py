@@ -35,6 +35,7 @@ class Patches(Struct):
     first_surface_span: int
     first_border: int
     borders: Indices1  # the spans after the patches that none of them mirrors
+    borrowed: Indices1  # the spans whose nodes an earlier rank counts
     masters: Indices1  # the border node of each ghost
     first_ghost: Indices1  # border node b has ghosts[first_ghost[b]:first_ghost[b + 1]]
     ghosts: Indices1

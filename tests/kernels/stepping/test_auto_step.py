@@ -35,7 +35,7 @@ def test_total_energy_is_that_of_the_state(step):
     from contextlib import ExitStack
 
     with ExitStack() as stack:
-        simulation, _ = _set_up(elastic.four_discs(100.0, rows=10**6, step=step), 1, stack)
+        simulation = _set_up(elastic.four_discs(100.0, rows=10**6, step=step), 1, stack)
     while simulation.time < 30.0:
         simulation.advance_towards(30.0)
         simulation.take_rows()

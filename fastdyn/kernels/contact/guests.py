@@ -1,0 +1,268 @@
+"""Contacts between ranks.
+
+A rank finds the contacts of its own vertices, and sends each to every *peer* that has one of its nodes. All solve
+what they have, in the order of one rank's run. Then the owner's impulse replaces every copy's, so that each node
+takes the same one and momentum is kept. Where that changes anything, they solve again.
+"""
+
+from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.records import Table
+from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct, between
+from fastdyn.jit.tasks import call
+from fastdyn.kernels.contact.islands import find_islands
+from fastdyn.kernels.contact.rows import add_term, is_on_obstacle, terms_of
+from fastdyn.kernels.contact.storage import FROZEN, GUEST, NO_VERTEX, OWN, Contact, Pairs
+
+# A contact in a message starts with these. Each term follows as a node's number and a weight.
+_VERTEX, _ON_VERTEX, _IS_GUARD, _ON_OBSTACLE, _RULE, _TERMS, _NUMBERS = range(7)
+HEAD = _NUMBERS + 10
+_ROUND_OFF = 1e-14
+
+
+class Guests(Struct):
+    """A *number* is that of a vertex or a surface node in the whole case."""
+
+    pairs: Pairs
+    vertex_number: Ints1
+    node_number: Ints1
+    first_holder: Ints1  # surface node n is also at the peers holders[first_holder[n]:first_holder[n + 1]]
+    holders: Ints1
+    known_numbers: Ints1  # sorted, of the nodes that a guest may have
+    known_nodes: Ints1
+    is_marked: Ints1  # room to work in, for each surface node
+
+    # Peer p's message is box[first[p]:first[p + 1]]
+    outbox: Floats1
+    first_word_out: Ints1
+    inbox: Floats1
+    first_word_in: Ints1
+    next_word: Ints1
+    lacks_room: int = 0
+
+    # For each row of `Contacts`
+    own: Table[Contact]  # as they were found
+    own_place: Ints1  # among the merged rows, or -1 for a twin
+    row_vertex: Ints1
+    row_on_vertex: Ints1
+
+    # For each contact in the messages, likewise by peer
+    sent: Ints1  # among `own`
+    first_sent: Ints1
+    impulses_out: Floats2
+    received: Ints1  # among the merged rows, or -1
+    first_received: Ints1
+    next_received: Ints1
+    impulses_in: Floats2
+    mismatch: Floats1  # one value: the most that the owners' impulses changed here, as a share of the largest
+
+
+@inlined
+def _is_held_by(guests: Guests, row: Contact, peer: int) -> bool:
+    found = False
+    for term in terms_of(guests.pairs, row):
+        for entry in range(guests.first_holder[term.node], guests.first_holder[term.node + 1]):
+            found |= peer < 0 or guests.holders[entry] == peer
+    return found
+
+
+@inlined
+def _on_vertex(guests: Guests, row: Contact) -> int:
+    return -1 if row.on_vertex == NO_VERTEX else guests.vertex_number[row.on_vertex]
+
+
+@inlined
+def _write(guests: Guests, row: Contact, words: Floats1) -> None:
+    pairs, at = guests.pairs, _NUMBERS
+    words[_VERTEX], words[_ON_VERTEX] = guests.vertex_number[row.vertex], _on_vertex(guests, row)
+    words[_IS_GUARD], words[_ON_OBSTACLE] = row.is_guard, is_on_obstacle(pairs, row)
+    words[_RULE], words[_TERMS] = row.rule, len(terms_of(pairs, row))
+    words[at], words[at + 1], words[at + 2], words[at + 3] = row.normal_x, row.normal_y, row.gap, row.slack
+    words[at + 4], words[at + 5], words[at + 6] = row.arm_x, row.arm_y, row.friction
+    words[at + 7], words[at + 8], words[at + 9] = row.restitution, row.push, row.drag
+    at = HEAD
+    for term in terms_of(pairs, row):
+        words[at], words[at + 1] = guests.node_number[term.node], term.weight
+        at += 2
+
+
+def pack_contacts(guests: Guests, _: int) -> None:
+    """If they have no room, `lacks_room` is set."""
+    pairs, contacts, travelling, word, sent = guests.pairs, guests.pairs.contacts, 0, 0, 0
+    if not pairs.awake:
+        contacts.count = contacts.term_count = 0
+    guests.lacks_room = len(guests.own) < len(contacts.rows)
+    for index in range(0 if guests.lacks_room else contacts.count):
+        guests.own_place[travelling] = index
+        travelling += _is_held_by(guests, contacts.rows[index], -1)
+    for peer in range(len(guests.next_word)):
+        for index in between(guests.own_place, 0, travelling):
+            row = contacts.rows[index]
+            if _is_held_by(guests, row, peer):
+                stop = word + HEAD + 2 * len(terms_of(pairs, row))
+                if stop > len(guests.outbox):
+                    guests.lacks_room = 1
+                    return
+                _write(guests, row, between(guests.outbox, word, stop))
+                guests.sent[sent], word, sent = index, stop, sent + 1
+        guests.first_word_out[peer + 1], guests.first_sent[peer + 1] = word, sent
+
+
+@inlined
+def _first_not_below(values: Ints1, count: int, wanted: int) -> int:
+    low, high = 0, count
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if values[middle] < wanted else (low, middle)
+    return low
+
+
+@subroutine
+def _read(guests: Guests, at: int, row: Contact) -> bool:
+    """Whether any of its nodes is here."""
+    words, pairs, contacts, numbers = guests.inbox, guests.pairs, guests.pairs.contacts, guests.known_numbers
+    row.first_term, row.origin = contacts.term_count, GUEST
+    for term in range(at + HEAD, at + HEAD + 2 * int(words[at + _TERMS]), 2):
+        found = _first_not_below(numbers, len(numbers), int(words[term]))
+        if found < len(numbers) and numbers[found] == words[term]:
+            add_term(contacts, guests.known_nodes[found], words[term + 1])
+        else:
+            row.origin = FROZEN
+    row.term_stop, row.rule = contacts.term_count, int(words[at + _RULE])
+    row.segment = len(pairs.outline.piece) + row.rule if words[at + _ON_OBSTACLE] else 0
+    at += _NUMBERS
+    row.normal_x, row.normal_y, row.gap, row.slack = words[at], words[at + 1], words[at + 2], words[at + 3]
+    row.arm_x, row.arm_y, row.friction = words[at + 4], words[at + 5], words[at + 6]
+    row.restitution, row.push, row.drag = words[at + 7], words[at + 8], words[at + 9]
+    return row.term_stop > row.first_term
+
+
+@inlined
+def _has_twin(guests: Guests, count: int, vertex: int, on_vertex: int) -> bool:
+    found, row = False, _first_not_below(guests.row_vertex, count, on_vertex)
+    while row < count and guests.row_vertex[row] == on_vertex:
+        found, row = found or guests.row_on_vertex[row] == vertex, row + 1
+    return found
+
+
+@inlined
+def _count_received(guests: Guests) -> int:
+    count = 0
+    for peer in range(len(guests.next_word)):
+        at = guests.next_word[peer] = guests.first_word_in[peer]
+        guests.next_received[peer] = count
+        while at < guests.first_word_in[peer + 1]:
+            at, count = at + HEAD + 2 * int(guests.inbox[at + _TERMS]), count + 1
+        guests.first_received[peer + 1] = count
+    return count
+
+
+@inlined
+def _next_peer(guests: Guests, before: float) -> int:
+    """Whose next contact has the lowest vertex, or -1 if none is below this."""
+    found = -1
+    for peer in range(len(guests.next_word)):
+        at = guests.next_word[peer]
+        if at < guests.first_word_in[peer + 1] and guests.inbox[at + _VERTEX] < before:
+            found, before = peer, guests.inbox[at + _VERTEX]
+    return found
+
+
+def merge_contacts(guests: Guests, _: int) -> None:
+    """Put the peers' among the own, by their vertices, and drop twins. If `Contacts` is too small, set `lacks_room`."""
+    pairs, contacts, inbox = guests.pairs, guests.pairs.contacts, guests.inbox
+    owned, received, touches = (
+        contacts.count,
+        _count_received(guests),
+        pairs.limits.first_touch[pairs.limits.count],
+    )
+    terms = contacts.term_count + guests.first_word_in[len(guests.next_word)] // 2
+    guests.lacks_room = owned + received + touches > len(contacts.rows) or terms + touches > len(
+        contacts.terms
+    )
+    if guests.lacks_room:
+        return
+    for index in range(owned):
+        guests.own[index] = contacts.rows[index]
+    count, next_own, is_twin = 0, 0, False
+    for _row in range(owned + received):
+        vertex = guests.vertex_number[guests.own[next_own].vertex] if next_own < owned else 1 << 62
+        peer, is_here = _next_peer(guests, float(vertex)), True
+        if peer < 0:
+            contacts.rows[count] = guests.own[next_own]
+            on_vertex, is_guard = _on_vertex(guests, guests.own[next_own]), guests.own[next_own].is_guard != 0
+        else:
+            at = guests.next_word[peer]
+            vertex, on_vertex, is_guard = (
+                int(inbox[at + _VERTEX]),
+                int(inbox[at + _ON_VERTEX]),
+                inbox[at + _IS_GUARD] != 0.0,
+            )
+            is_here = _read(guests, at, contacts.rows[count])
+            guests.next_word[peer] = at + HEAD + 2 * int(inbox[at + _TERMS])
+        if not is_guard:
+            is_twin = 0 <= on_vertex < vertex and _has_twin(guests, count, vertex, on_vertex)
+        place = count if is_here and not is_twin else -1
+        if peer < 0:
+            guests.own_place[next_own] = place
+            next_own += 1
+        else:
+            guests.received[guests.next_received[peer]] = place
+            guests.next_received[peer] += 1
+        guests.row_vertex[count], guests.row_on_vertex[count] = vertex, on_vertex
+        count += place >= 0
+    contacts.count, pairs.awake = count, 1
+    find_islands(pairs.islands, contacts, pairs.limits)
+
+
+def pack_impulses(guests: Guests, _: int) -> None:
+    rows, impulses = guests.pairs.contacts.rows, guests.impulses_out
+    for entry in range(guests.first_sent[len(guests.next_word)]):
+        place = guests.own_place[guests.sent[entry]]
+        impulses[entry, 0], impulses[entry, 1] = (
+            (rows[place].push, rows[place].drag) if place >= 0 else (0.0, 0.0)
+        )
+
+
+@inlined
+def _mark_own_nodes(guests: Guests, mark: int) -> float:
+    """Those of the own contacts. Returns the largest velocity that a contact gives."""
+    pairs, largest = guests.pairs, 0.0
+    for row in between(pairs.contacts.rows, 0, pairs.contacts.count):
+        largest = max(largest, row.normal_compliance * row.push)
+        if row.origin == OWN:
+            for term in terms_of(pairs, row):
+                guests.is_marked[term.node] = mark
+    return largest
+
+
+def take_impulses(guests: Guests, _: int) -> None:
+    pairs, impulses, change, largest = guests.pairs, guests.impulses_in, 0.0, -1.0
+    for entry in range(guests.first_received[len(guests.next_word)]):
+        if guests.received[entry] < 0:
+            continue
+        row = pairs.contacts.rows[guests.received[entry]]
+        more = abs(impulses[entry, 0] - row.push) + abs(impulses[entry, 1] - row.drag)
+        row.push, row.drag = impulses[entry, 0], impulses[entry, 1]
+        if more > 0.0:
+            largest = _mark_own_nodes(guests, 1) if largest < 0.0 else largest
+            for term in terms_of(pairs, row):
+                mobility, velocity = pairs.mobility[term.node], pairs.surface.velocity[term.node]
+                felt = guests.is_marked[term.node] * abs(term.weight) * more * max(mobility[0], mobility[1])
+                change = max(change, felt - _ROUND_OFF * (abs(velocity[0]) + abs(velocity[1])))
+    if largest >= 0.0:
+        _mark_own_nodes(guests, 0)
+    share = change / max(largest, change)
+    guests.mismatch[0] = share if share > 0.0 else 0.0  # not NaN, on which ranks might disagree
+
+
+def solve_again(guests: Guests, _: int) -> None:
+    """The islands that have another rank's contacts."""
+    pairs, islands = guests.pairs, guests.pairs.islands
+    for island in range(islands.count):
+        is_shared = False
+        for contact in between(
+            islands.contacts, islands.first_contact[island], islands.first_contact[island + 1]
+        ):
+            is_shared |= pairs.contacts.rows[contact].origin != OWN
+        if is_shared:
+            call(pairs.islands_task, pairs, -1 - island)

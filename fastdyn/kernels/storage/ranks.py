@@ -1,0 +1,30 @@
+"""Where a step needs other ranks. The messages themselves are Python's."""
+
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.structs import Floats1, Struct
+from fastdyn.jit.tasks import call
+
+# What they confer about, in the order of a step
+PROBES, LOADS, CONTACTS, VELOCITIES, IMPULSES, TOOLS, FORCES = range(7)
+PIECE_TOTALS, PIECE_MOTION, PIECE_WORK, NUMBERS = range(7, 11)
+
+
+class Ranks(Struct):
+    task: int = 0  # 0 for one rank
+    numbers: Floats1  # three, to be summed
+    must_regroup: int = 0  # whether the boundary has moved so far that other nodes may have come near
+
+
+@inlined
+def confer(ranks: Ranks, topic: int) -> None:
+    if ranks.task:
+        call(ranks.task, ranks, topic)
+
+
+@inlined
+def summed(ranks: Ranks, a: float, b: float, c: float) -> tuple[float, float, float]:
+    """Over all ranks."""
+    numbers = ranks.numbers
+    numbers[0], numbers[1], numbers[2] = a, b, c
+    confer(ranks, NUMBERS)
+    return numbers[0], numbers[1], numbers[2]

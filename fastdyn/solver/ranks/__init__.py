@@ -1,0 +1,1 @@
+"""A simulation on several ranks."""
