@@ -1,53 +1,93 @@
-"""The costs behind the projection in docs/mpi.md: mpiexec -n 2 python benchmarks/message_costs.py"""
+"""The costs behind the projection in docs/mpi.md: mpiexec -n 2 python benchmarks/message_costs.py
+
+Each case is timed with a part of the size that one of 1,000 ranks would have. What two ranks take beyond half the time
+of one is the cost of sharing it, waiting included.
+"""
 
 import math
 import time
+import warnings
 
 import numpy as np
 from mpi4py import MPI
-from suite import cases
+from suite import cases, granular
 
 import fastdyn
 
 NETWORK_LATENCY, NETWORK_BYTES_PER_SECOND = 2e-6, 10e9  # assumed, not measured
-NEIGHBOURS, TOTAL = 6, 10**8
+# The messages to six neighbours in a step, beyond those that two ranks exchange, the rounds that they take,
+# and the reductions
+FOR_A_BLOCK = 6, 1, 2  # forces to five more, and motions to one more along the boundary
+FOR_DISCS = 5 * 4, 3, 3  # motions, velocities, contacts and impulses
+SURVEYS = 0.01  # of the run
+CELLS, DISCS = 10**8, 10**6
+SIDE, DEEP = 448, 45  # 49 patches: the busier rank has 25, as would the busiest of 1,000
 
 
-def step_seconds(mesh, communicator, steps):
-    case = cases.landing(mesh, steps=steps, rows=2)
-    summaries = [fastdyn.run(case, threads=1, communicator=communicator).summary for _ in range(3)]
-    return min(summary["stepping_seconds"] / summary["steps"] for summary in summaries)
+def step_seconds(case):
+    """For half of the case on each rank alone, and for all of it shared. Both cores are busy either way."""
+    rounds = []
+    for _ in range(5):
+        summaries = [
+            fastdyn.run(case, threads=1, communicator=each).summary
+            for each in (MPI.COMM_SELF, MPI.COMM_WORLD)
+        ]
+        rounds.append(
+            [MPI.COMM_WORLD.allreduce(each["stepping_seconds"] / each["steps"]) / 2 for each in summaries]
+        )
+    alone, shared = np.min(rounds, axis=0)
+    return alone / 2, max(shared - alone / 2, 0.0), summaries[0]["elements"] / 2
 
 
-def message_seconds(values):
-    data, best = np.zeros(values), math.inf
+def message_seconds():
+    """Python's part in one more message each way."""
+    other, sent, received, best = 1 - MPI.COMM_WORLD.rank, np.zeros(8), np.zeros(8), math.inf
     for _ in range(200):
         start = time.perf_counter()
-        MPI.COMM_WORLD.Sendrecv_replace(data, 1 - MPI.COMM_WORLD.rank)
+        MPI.Request.Waitall([MPI.COMM_WORLD.Irecv(received, other), MPI.COMM_WORLD.Isend(sent, other)])
         best = min(best, time.perf_counter() - start)
     return best
 
 
+def project(title, cells, cell_seconds, fixed, border_seconds, border_bytes, traffic, message):
+    """`border_seconds` and `border_bytes` are for a border as long as one cell is wide."""
+    print(f"{title}\n| Ranks | Step (ms) | Efficiency |")
+    for ranks in (10, 100, 1000):
+        border = 4 * math.sqrt(cells / ranks)
+        transfer = border * border_bytes / NETWORK_BYTES_PER_SECOND
+        count, rounds, reductions = traffic
+        messages = count * message + (rounds + reductions * math.log2(ranks)) * NETWORK_LATENCY
+        own = cell_seconds * cells / ranks * (1 + SURVEYS)
+        seconds = own + fixed + border * border_seconds + messages + transfer
+        print(f"| {ranks:,} | {seconds * 1e3:.3g} | {cell_seconds * cells / ranks / seconds:.0%} |")
+
+
 def main():
-    element = step_seconds(cases.square(700), MPI.COMM_SELF, 60) / 700**2
-    hook = step_seconds(cases.square(4), MPI.COMM_WORLD, 5000)
-    # A strip one cell wide is all surface
-    strip = {"shape": "rectangle", "size": [0.001, 20.0], "cells": [1, 20_000]}
-    surface_node = (step_seconds(strip, MPI.COMM_SELF, 500) / 20_000 - element) / 2
-    latency, per_byte = message_seconds(1), message_seconds(100_000) / 800_000
+    warnings.simplefilter("ignore", fastdyn.FastdynWarning)
+    _, fixed, _ = step_seconds(cases.landing(cases.square(32), steps=3000, rows=2))
+    block, block_sharing, block_cells = step_seconds(cases.landing(cases.square(SIDE), steps=500, rows=2))
+    box, box_sharing, box_cells = step_seconds(granular.box(DEEP * DEEP, 600, deep=DEEP))
+    message = message_seconds()
     if MPI.COMM_WORLD.rank:
         return
-    print(f"element {element:.3g} s, exchange {hook:.3g} s, surface node {surface_node:.3g} s")
-    print(f"message {latency:.3g} s and {per_byte:.3g} s a byte")
-    latency, per_byte = max(latency, NETWORK_LATENCY), max(per_byte, 1 / NETWORK_BYTES_PER_SECOND)
-    surface = 4 * math.sqrt(TOTAL)
-    for ranks in (1, 10, 100, 1000):
-        seam = NEIGHBOURS * latency + 16 * 4 * math.sqrt(TOTAL / ranks) * per_byte
-        reduction = 2 * math.log2(ranks) * (latency + 16 * surface * per_byte)
-        seconds = element * TOTAL / ranks + surface * surface_node + (hook + seam + reduction) * (ranks > 1)
-        print(
-            f"{ranks} ranks: {seconds * 1e3:.3g} ms a step, efficiency {element * TOTAL / ranks / seconds:.0%}"
-        )
+    print(f"{cases.processor()}: a message {message * 1e6:.2g} us, sharing a tiny mesh {fixed * 1e6:.3g} us")
+    print(f"block: {block / block_cells * 1e9:.3g} ns a cell, sharing {block_sharing * 1e6:.3g} us")
+    print(f"discs: {box / box_cells * 1e9:.3g} ns a cell, sharing {box_sharing * 1e6:.3g} us")
+    # A block's border is a copy of its seam. The discs' is searched and solved twice, and so counts for all the rest.
+    project(
+        "A block",
+        CELLS,
+        block / block_cells,
+        block_sharing,
+        2 * block / block_cells,
+        16,
+        FOR_A_BLOCK,
+        message,
+    )
+    of_border = max(box_sharing - fixed, 0.0) / math.sqrt(2 * box_cells)
+    project(
+        "Discs", DISCS * 2 * box_cells / DEEP**2, box / box_cells, fixed, of_border, 500, FOR_DISCS, message
+    )
 
 
 if __name__ == "__main__":

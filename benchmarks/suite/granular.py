@@ -9,10 +9,10 @@ from .cases import check
 CELL = 0.18
 
 
-def box(discs, steps, frames=0):
+def box(discs, steps, frames=0, deep=10):
     """Neo-Hookean discs of 60 elements, ten deep, on a floor that shakes at one and a half times gravity."""
-    across = discs // 10
-    packing = {"count": [across, 10], "spacing": [1.04, 0.9], "stagger": True}
+    across = discs // deep
+    packing = {"count": [across, deep], "spacing": [1.04, 0.9], "stagger": True}
     disc = {"shape": "disc", "radius": 0.5, "cell_size": CELL}
     shake = {"velocity": [0.0, 1.5 / math.pi], "amplitude": {"shape": "sine", "frequency": 0.5}}
     walls = {

@@ -17,9 +17,9 @@ from fastdyn.machine import allowed_cores, usable_cores
 
 Value = TypeVar("Value")
 
-PARCELS, SWAPS, SHARES, DISPLACEMENTS, VELOCITIES, CONTACTS, IMPULSES = range(7)  # the tags of messages
+PARCELS, SWAPS, SHARES, MOTIONS, VELOCITIES, CONTACTS, IMPULSES = range(7)  # the tags of messages
 
-_EAGER_SECONDS, _NAP_SECONDS = 0.05, 1e-3
+_QUICK_LOOKS, _EAGER_SECONDS, _NAP_SECONDS = 20, 0.05, 1e-3
 _SECONDS_FOR_ALL_TO_FAIL = 10.0
 _give_way = getattr(os, "sched_yield", lambda: None)
 
@@ -37,7 +37,11 @@ def wait_until(is_done: Callable[[], Any], seconds: float = math.inf) -> bool:
 
 def wait(requests: list[Any]) -> None:
     if requests:
-        wait_until(partial(type(requests[0]).Testall, requests))
+        are_done = requests[0].Testall
+        for _ in range(_QUICK_LOOKS):
+            if are_done(requests):
+                return
+        wait_until(partial(are_done, requests))
 
 
 class Team:

@@ -1,17 +1,18 @@
 import json
-import os
 import pickle
 import shutil
 import signal
-import subprocess
 import sys
 import time
 from pathlib import Path
 
+import crossing_cases
 import mpi_cases
 import numpy as np
 import psutil
 import pytest
+import random_scenes
+from launching import command, finish, start, write_case
 from pytest import approx
 from vtk_reading import frames_by_vtk
 from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -23,57 +24,18 @@ from fastdyn.results import vtk
 from fastdyn.results.frame_files import read_frame_arrays
 from fastdyn.results.history_file import read_history
 
-MPIEXEC = shutil.which("mpiexec", path=str(Path(sys.executable).parent))
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="the mpich wheel is for Linux and macOS"),
     pytest.mark.filterwarnings("ignore::fastdyn.FastdynWarning"),
 ]
 
-CASE = """
-analysis = "plane_strain"
-materials.m = { model = "viscoelastic", young = 100, poisson = 0.3, density = 1, prony = [{ shear = 0.3, time = 0.1 }] }
-obstacles = [{ name = "floor", shape = "plane", point = [0, -1.01], normal = [0, 1] }]
-time = { end = END, step = "energy" }
-output = { frames = FRAMES, history_rows = ROWS }
-[[bodies]]
-name = "discs"
-material = "m"
-mesh = { shape = "disc", radius = 1.0, cell_size = 0.07 }
-copies = [[0, 0], [0.5, 1.95]]
-velocity = [0.0, SPEED]
-"""
 
-
-def write_case(folder, end=0.2, speed=-0.5, frames=2, rows=20):
-    text = CASE.replace("END", str(end)).replace("SPEED", str(speed))
-    (folder / "case.toml").write_text(text.replace("FRAMES", str(frames)).replace("ROWS", str(rows)))
-    return folder / "case.toml"
-
-
-def start(ranks, *arguments):
-    """On this machine only."""
-    command = [MPIEXEC, "-launcher", "fork", "-n", str(ranks), sys.executable, *map(str, arguments)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-
-
-def finish(process):
-    try:
-        out, errors = process.communicate(timeout=500)
-    finally:
-        process.kill()
-    return process.returncode, out, errors
-
-
-def command(ranks, *arguments):
-    return finish(start(ranks, "-m", "fastdyn", "run", *arguments))
-
-
-def assert_same_history(history, serial):
+def assert_same_history(history, serial, tolerance=1e-9):
     energy = (serial["kinetic_energy"] + serial["strain_energy"]).max()
     assert history.keys() == serial.keys()
     for column, values in serial.items():
         scale = energy if column == "energy_residual" else max(abs(values).max(), 1e-3)
-        assert history[column] == approx(values, abs=1e-9 * scale, rel=0), column
+        assert history[column] == approx(values, abs=tolerance * scale, rel=0), column
 
 
 def test_every_feature_matches_the_serial_run_on_2_3_and_4_ranks(tmp_path):
@@ -103,6 +65,13 @@ def test_every_feature_matches_the_serial_run_on_2_3_and_4_ranks(tmp_path):
                     whole.final.velocity[part[name].scene.node_numbers], abs=1e-7
                 )
 
+        name = "linear with supports and loads"
+        floor = [
+            vtk.read_arrays(vtk.read_series(each / name / "obstacles.pvd")[-1][1], "Points")[0]
+            for each in (folder, tmp_path)
+        ]
+        assert floor[0] == approx(floor[1])
+
         name = "a hammer on a metal, in one file"
         for (_, _, own), (_, _, serials) in zip(
             frames_by_vtk(folder / name), frames_by_vtk(tmp_path / name), strict=True
@@ -119,6 +88,13 @@ def test_every_feature_matches_the_serial_run_on_2_3_and_4_ranks(tmp_path):
         numbers = vtk_to_numpy(cell_data.GetArray("cell_number"))
         assert (np.sort(numbers) == np.arange(whole.summary["elements"])).all()
         assert vtk_to_numpy(cell_data.GetArray("stress")) == approx(whole.final.stress[numbers], abs=1e-6)
+        forces, ghosts = (
+            vtk_to_numpy(reader.GetOutput().GetPointData().GetArray(each))
+            for each in ("contact_force", "vtkGhostType")
+        )
+        assert np.count_nonzero(ghosts == 0) == whole.summary["nodes"] < len(ghosts)
+        assert reader.GetOutput().HasAnyGhostPoints()
+        assert forces.sum(axis=0)[:2] == approx(whole.final.contact_force.sum(axis=0), rel=1e-7)
         names = (
             "Points",
             "connectivity",
@@ -130,6 +106,118 @@ def test_every_feature_matches_the_serial_run_on_2_3_and_4_ranks(tmp_path):
         alone = vtk.read_arrays(vtk.read_series(tmp_path / name / "fields.pvd")[-1][1], *names)
         for joined, expected in zip(read_frame_arrays(path, *names), alone, strict=True):
             assert abs(joined - expected).max() < 1e-7
+
+
+def test_bodies_that_cross_between_2_3_and_5_ranks_keep_momentum_match_the_serial_run_and_never_overlap(
+    tmp_path,
+):
+    cases = crossing_cases.all_cases()
+    serial = {name: fastdyn.run(case) for name, case in cases.items()}
+    for ranks in (2, 3, 5):
+        folder = tmp_path / str(ranks)
+        status, _, errors = finish(start(ranks, crossing_cases.__file__, folder))
+        assert status == 0, errors
+        for name, case in cases.items():
+            history, whole = read_history(folder / name / "history.csv"), serial[name]
+            summary = json.loads((folder / name / "summary.json").read_text())
+            assert summary["impacts"] == whole.summary["impacts"] > 30
+            assert not summary["warnings"]
+            assert_same_history(history, whole.history, 1e-6)
+            scale = sum(abs(history[f"{body.name}.momentum_y"][0]) for body in case.bodies)
+            for column in history.keys() & {"momentum_x", "momentum_y"}:
+                assert np.ptp(history[column]) < 1e-12 * scale, (name, column)
+            # A node sinks by at most one step's approach
+            allowed = 2 * max(np.hypot(*body.velocity) for body in case.bodies) * summary["largest_step"]
+            for _, path in vtk.read_series(folder / name / "fields.pvd")[1::2]:
+                assert (
+                    random_scenes.deepest(case, read_frame_arrays(path, "displacement")[0][:, :2]) < allowed
+                ), name
+
+
+def test_the_survey_finds_an_overlap_between_ranks_that_the_halos_miss(tmp_path):
+    code = f"""
+import sys, fastdyn
+sys.path.insert(0, {str(Path(crossing_cases.__file__).parent)!r})
+import crossing_cases
+from fastdyn.solver.ranks import halo
+halo.near_other_ranks = lambda *_: {{}}
+fastdyn.run(crossing_cases.swarms(), {str(tmp_path)!r})
+"""
+    assert finish(start(3, "-c", code))[0] == 0
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["max_penetration"] > crossing_cases.CELL
+    assert "overlap at time" in summary["warnings"][0]
+
+
+def test_only_the_first_rank_needs_the_case_and_no_message_is_large_or_meets_the_callers(tmp_path):
+    code = f"""
+import numpy as np, fastdyn
+from mpi4py import MPI
+from fastdyn.parallel import parcels
+from fastdyn.runner import running
+world, parcels.MESSAGE_BYTES, packed = MPI.COMM_WORLD, 1000, parcels.packed
+def without_arrays(*arguments):
+    parcel = packed(*arguments)
+    assert len(parcel.description) < 1000
+    return parcel
+parcels.packed = without_arrays
+if world.rank:
+    running.assemble = None
+own = np.zeros(1)
+waiting = world.Irecv(own, MPI.ANY_SOURCE, MPI.ANY_TAG)
+case = None if world.rank else fastdyn.load_case({str(write_case(tmp_path))!r})
+fastdyn.run(case, {str(tmp_path / "shared")!r}, communicator=world)
+world.Send(np.array([7.0]), 1 - world.rank)
+waiting.Wait()
+assert own[0] == 7.0
+"""
+    status, _, errors = finish(start(2, "-m", "mpi4py", "-c", code))
+    assert status == 0, errors
+    fastdyn.run(fastdyn.load_case(tmp_path / "case.toml"), tmp_path / "alone")
+    with (
+        np.load(tmp_path / "shared/checkpoint.npz") as shared,
+        np.load(tmp_path / "alone/checkpoint.npz") as alone,
+    ):
+        assert set(shared) == set(alone)
+        for name in (
+            "displacement",
+            "velocity",
+            "internal_variables",
+            "pairs.first",
+            "pairs.impulses",
+            "balances",
+        ):
+            assert shared[name] == approx(alone[name], abs=1e-9), name
+
+
+def test_from_python_an_unexpected_error_on_one_rank_ends_the_others(tmp_path):
+    code = f"""
+import fastdyn
+from mpi4py import MPI
+from fastdyn.parallel import team
+from fastdyn.solver.simulation import Simulation
+team._SECONDS_FOR_ALL_TO_FAIL = 0.2
+if MPI.COMM_WORLD.rank == 1:
+    Simulation.step_statistics = lambda _: 1 / 0
+fastdyn.run(fastdyn.load_case({str(write_case(tmp_path))!r}))
+"""
+    status, _, errors = finish(start(2, "-c", code))
+    assert status != 0
+    assert "ZeroDivisionError" in errors
+
+
+def test_a_launcher_that_gives_only_a_rank_is_noticed(tmp_path):
+    code = f"""
+import os, sys
+from mpi4py import MPI
+from fastdyn.cli import main
+for name in ("PMI_SIZE", "PMI_RANK", "OMPI_COMM_WORLD_SIZE", "PMIX_RANK"):
+    os.environ.pop(name, None)
+os.environ["PALS_RANKID"] = str(MPI.COMM_WORLD.rank)
+sys.exit(main(["run", {str(write_case(tmp_path))!r}]))
+"""
+    status, out, _ = finish(start(2, "-c", code))
+    assert (status, out.count("in each of 2 ranks")) == (0, 1)
 
 
 def test_a_checkpoint_of_3_ranks_resumes_on_2_and_on_1(tmp_path):
@@ -158,12 +246,13 @@ def test_an_error_ends_all_ranks_with_one_message(speed, status, message, tmp_pa
 
 def test_a_failure_on_one_rank_alone_ends_them_all(tmp_path):
     code = f"""
-import errno, os, sys
+import errno, sys
+from mpi4py import MPI
 from fastdyn.cli import main
 from fastdyn.results import vtk
 def full(*_):
     raise OSError(errno.ENOSPC, "No space left on device")
-if os.environ["PMI_RANK"] == "1":
+if MPI.COMM_WORLD.rank == 1:
     vtk.Grid.write = full
 sys.exit(main(["run", {str(write_case(tmp_path))!r}]))
 """
@@ -179,7 +268,9 @@ def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(tmp_path):
         assert time.monotonic() < deadline
         time.sleep(0.05)
     ranks = [
-        each for each in psutil.Process(process.pid).children(recursive=True) if "fastdyn" in each.cmdline()
+        each
+        for each in psutil.Process(process.pid).children(recursive=True)
+        if each.cmdline()[1:3] == ["-m", "fastdyn"]
     ]
     ranks[-1].send_signal(signal.SIGINT)
     status, _, errors = finish(process)
@@ -187,14 +278,3 @@ def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(tmp_path):
     stopped = json.loads((tmp_path / "case_results/summary.json").read_text())
     with np.load(tmp_path / "case_results/checkpoint.npz") as checkpoint:
         assert (stopped["status"], stopped["time"]) == ("interrupted", checkpoint["clock.time"])
-
-
-@pytest.mark.parametrize(
-    "launch", [{"PMI_SIZE": "4", "PMI_RANK": "0"}, {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}]
-)
-def test_without_mpi4py_a_launch_says_what_to_install(launch, tmp_path, monkeypatch, capsys):
-    monkeypatch.setitem(sys.modules, "mpi4py", None)
-    monkeypatch.setattr(os, "environ", os.environ | launch)
-    assert main(["run", str(write_case(tmp_path))]) == 2
-    assert "fastdyn[mpi]" in capsys.readouterr().err
-    assert not (tmp_path / "case_results").exists()

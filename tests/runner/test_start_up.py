@@ -2,11 +2,9 @@ import os
 import subprocess
 import sys
 
-import numba
 import pytest
 
 from fastdyn.jit.lanes import WIDTH
-from fastdyn.parallel.threads import thread_count
 
 CASE = """
 import fastdyn
@@ -70,13 +68,30 @@ def test_more_threads_than_numba_has_are_cut_to_those():
     assert python(code, NUMBA_NUM_THREADS="2") == ["2"]
 
 
-def test_ranks_on_one_machine_share_its_cores(monkeypatch):
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
-    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
-    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
-    assert thread_count(2, cells=100, ranks_here=2) == 2
-    monkeypatch.delenv("NUMBA_NUM_THREADS")
-    assert [thread_count(2, cells=100, ranks_here=ranks) for ranks in (1, 2, 3)] == [2, 1, 1]
+def test_a_sweep_with_a_thread_pool_runs_on_the_work_queue_layer():
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+case = case.replace(time={"end": 30 * case.time.end})
+def work(_):
+    return fastdyn.run(case, threads=2).history["strain_energy"][-1]
+with ThreadPoolExecutor(3) as pool:
+    print(set(pool.map(work, range(6))) == {work(0)})
+"""
+    assert python(CASE + code, NUMBA_THREADING_LAYER="workqueue") == ["True"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it is GNU OpenMP that cannot fork")
+def test_workers_run_after_the_parent_has_used_numbas_threads_for_its_own_work():
+    code = f"""
+import multiprocessing, numba, numpy as np
+numba.njit(parallel=True)(lambda x: x.sum())(np.ones(1000))
+def work(_):
+    exec({CASE!r}, own := {{}})
+    return own["fastdyn"].run(own["case"], threads=2).summary["status"]
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(*pool.map_async(work, range(2)).get(200))
+"""
+    assert python(code) == ["done", "done"]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -98,7 +113,7 @@ def test_on_a_first_run_a_helper_compiles_the_loop_and_other_lanes_give_the_same
         + """
 import os
 from fastdyn.kernels.stepping.loop import advance
-os.cpu_count = lambda: 2
+os.sched_getaffinity = lambda _: {0, 1}
 print(fastdyn.run(case, threads=1).history["strain_energy"][-1], len(advance.stats.cache_misses))
 """
     )

@@ -36,7 +36,10 @@ def try_step(system: System, is_retrial: bool) -> None:
     free_surface_velocity(solid)
     if loads.varying_nodes.size:
         apply_varying_loads(loads, surface, amplitudes.over_kick, kick_duration(step))
-    confer(surface.ranks, VELOCITIES if is_retrial else CONTACTS)
+    if surface.ranks.is_quiet:
+        pairs.awake = 0
+    else:
+        confer(surface.ranks, VELOCITIES if is_retrial else CONTACTS)
 
     # r from H = L M^-1 L^T, and v = v_free + M^-1 L^T r: first where H couples nodes, then node by node
     if tools.solve_task:

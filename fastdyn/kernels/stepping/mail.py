@@ -5,16 +5,21 @@ import math
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.records import add_to, clear
 from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct
+from fastdyn.kernels.contact.storage import Pairs
 from fastdyn.kernels.stepping.ledger import Ledger
 from fastdyn.kernels.storage.nodes import Surface
 from fastdyn.kernels.storage.step import ENERGY, Step
 from fastdyn.kernels.storage.sums import Totals
+
+# What the ranks take the largest of
+_SQUEEZE, _STIFFENING, _FOLD, _GRADIENT, _FARTHEST, _FASTEST, _OVERDRAWN, CONTACT_COUNT, EXTREMES = range(9)
 
 
 class Mail(Struct):
     surface: Surface
     step: Step
     ledger: Ledger
+    pairs: Pairs
 
     # The slots of the nodes that several ranks' cells use, for each of those ranks in turn, this one too
     shared: Ints1
@@ -24,8 +29,8 @@ class Mail(Struct):
     # Own surface nodes that others follow, and those that this rank follows
     sent: Ints1
     received: Ints1
-    displacements_out: Floats2
-    displacements_in: Floats2
+    motions_out: Floats2  # the new displacement and velocity
+    motions_in: Floats2
     velocities_out: Floats2  # the free one, and the one before
     velocities_in: Floats2
 
@@ -39,60 +44,97 @@ class Mail(Struct):
 
 
 @inlined
-def _comparable(value: float) -> float:
-    return math.inf if math.isnan(value) else value
-
-
-@inlined
-def _farthest(mail: Mail) -> float:
-    nodes, then, farthest = mail.surface.nodes, mail.grouped_at, 0.0
+def _farthest_and_fastest(mail: Mail) -> tuple[float, float]:
+    """Squared."""
+    nodes, then, velocity, farthest, fastest = (
+        mail.surface.nodes,
+        mail.grouped_at,
+        mail.surface.velocity,
+        0.0,
+        0.0,
+    )
     moved, first = nodes.displacement[nodes.target], mail.surface.first
     for node in range(len(then)):
         x, y = moved[first + node, 0] - then[node, 0], moved[first + node, 1] - then[node, 1]
         farthest = max(farthest, x * x + y * y)
-    return farthest
+        fastest = max(fastest, velocity[node, 0] ** 2 + velocity[node, 1] ** 2)
+    return farthest, fastest
+
+
+@inlined
+def _overdrawn(pairs: Pairs) -> float:
+    """Less than 0 by how far the vertices may still move, if the lists of neighbours are empty."""
+    near, farthest = pairs.neighbours, 0.0
+    if pairs.awake or len(pairs.edges.obstacles) or (pairs.watch_task and near.count):
+        return math.inf
+    for chunk in near.chunks:
+        farthest = max(farthest, chunk.farthest)
+    return math.sqrt(farthest) - 0.5 * near.skin
 
 
 def pack_forces(mail: Mail, _: int) -> None:
     nodes, ledger, extremes = mail.surface.nodes, mail.ledger, mail.ledger.extremes
-    force, moved = nodes.force[nodes.target], nodes.displacement[nodes.target]
+    force, moved, velocity = (
+        nodes.force[nodes.target],
+        nodes.displacement[nodes.target],
+        nodes.velocity[nodes.target],
+    )
     for axis in range(2):
         for entry in range(len(mail.shared)):
             mail.shares_out[entry, axis] = mail.shares_in[entry, axis] = force[mail.shared[entry], axis]
         for entry in range(len(mail.sent)):
-            mail.displacements_out[entry, axis] = moved[mail.surface.first + mail.sent[entry], axis]
+            node = mail.surface.first + mail.sent[entry]
+            mail.motions_out[entry, axis], mail.motions_out[entry, 2 + axis] = (
+                moved[node, axis],
+                velocity[node, axis],
+            )
     clear(mail.totals)
     add_to(mail.totals, ledger.totals)
     mail.works[0], mail.works[1] = ledger.kick_contact_work, ledger.kick_driving_work
     mail.works[2] = ledger.next_dead_work
-    mail.extremes[0], mail.extremes[1] = (
-        _comparable(-extremes.smallest_volume_ratio),
-        _comparable(extremes.stiffening),
+    largest, pairs = mail.extremes, mail.pairs
+    largest[_SQUEEZE], largest[_STIFFENING] = -extremes.smallest_volume_ratio, extremes.stiffening
+    largest[_FOLD], largest[_GRADIENT] = extremes.fold, extremes.linear_gradient
+    largest[_FARTHEST], largest[_FASTEST] = _farthest_and_fastest(mail)
+    largest[_OVERDRAWN], largest[CONTACT_COUNT] = (
+        _overdrawn(pairs),
+        pairs.contacts.count if pairs.awake else 0,
     )
-    mail.extremes[2], mail.extremes[3] = _comparable(extremes.fold), _comparable(extremes.linear_gradient)
-    mail.extremes[4] = _comparable(_farthest(mail))
+    for entry in range(EXTREMES):
+        if math.isnan(largest[entry]):  # ranks might disagree on it
+            largest[entry] = math.inf
 
 
 def unpack_forces(mail: Mail, _: int) -> None:
     """Every rank adds a node's shares in the same order, or their copies of it would part."""
     nodes, ledger, extremes = mail.surface.nodes, mail.ledger, mail.ledger.extremes
-    force, moved = nodes.force[nodes.target], nodes.displacement[nodes.target]
+    force, moved, velocity = (
+        nodes.force[nodes.target],
+        nodes.displacement[nodes.target],
+        nodes.velocity[nodes.target],
+    )
     for axis in range(2):
         for node in mail.shared:
             force[node, axis] = 0.0
         for entry in range(len(mail.shared)):
             force[mail.shared[entry], axis] += mail.shares_in[entry, axis]
         for entry in range(len(mail.received)):
-            moved[mail.surface.first + mail.received[entry], axis] = mail.displacements_in[entry, axis]
+            at = mail.surface.first + mail.received[entry]
+            moved[at, axis], velocity[at, axis] = (
+                mail.motions_in[entry, axis],
+                mail.motions_in[entry, 2 + axis],
+            )
     if mail.step.wanted & ENERGY:
         clear(ledger.totals)
         add_to(ledger.totals, mail.totals)
         ledger.next_dead_work = mail.works[2]
     ledger.totals.dissipation, ledger.totals.drag_loss = mail.totals.dissipation, mail.totals.drag_loss
     ledger.kick_contact_work, ledger.kick_driving_work = mail.works[0], mail.works[1]
-    extremes.smallest_volume_ratio, extremes.stiffening = -mail.extremes[0], mail.extremes[1]
-    extremes.fold, extremes.linear_gradient = mail.extremes[2], mail.extremes[3]
-    mail.surface.ranks.must_regroup = mail.extremes[4] > mail.leeway * mail.leeway
+    largest, ranks = mail.extremes, mail.surface.ranks
+    extremes.smallest_volume_ratio, extremes.stiffening = -largest[_SQUEEZE], largest[_STIFFENING]
+    extremes.fold, extremes.linear_gradient = largest[_FOLD], largest[_GRADIENT]
+    ranks.must_regroup = largest[_FARTHEST] > mail.leeway * mail.leeway
+    ranks.is_quiet = largest[_OVERDRAWN] + mail.step.length * math.sqrt(largest[_FASTEST]) < 0.0
 
 
 def pack_velocities(mail: Mail, _: int) -> None:

@@ -13,6 +13,7 @@ class Ranks(Struct):
     task: int = 0  # 0 for one rank
     numbers: Floats1  # three, to be summed
     must_regroup: int = 0  # whether the boundary has moved so far that other nodes may have come near
+    is_quiet: int = 0  # whether it is certain that no rank has a contact that couples nodes in the next step
 
 
 @inlined

@@ -18,7 +18,7 @@ from fastdyn.kernels.storage import ranks
 from fastdyn.kernels.storage.sums import Totals
 from fastdyn.parallel.routes import Route, Shares
 from fastdyn.parallel.spans import places_in
-from fastdyn.parallel.team import DISPLACEMENTS, VELOCITIES, Team, wait
+from fastdyn.parallel.team import MOTIONS, VELOCITIES, Team, wait
 from fastdyn.solver.ranks import guest_list
 from fastdyn.solver.ranks.belongings import Belongings
 from fastdyn.solver.ranks.guest_list import GuestList
@@ -49,7 +49,8 @@ class Conference:
             },
         )
         self._routes: list[Route] = []
-        self._sums, self._extremes = np.zeros(len(Totals.columns()) + 3), np.zeros(5)
+        self._sums, self._extremes = np.zeros(len(Totals.columns()) + 3), np.ones(mail.EXTREMES)
+        self._contacts, self._is_quiet = np.zeros(1), False
         row = places_in(belongings.spanning, belongings.pieces)
         self._spanning, self._spanning_rows = np.flatnonzero(row >= 0), row[row >= 0]
         self.follow_halo()
@@ -64,9 +65,9 @@ class Conference:
         if belongings.couples:
             system.pairs.expects_guests = 1
             self._answers |= {
-                ranks.CONTACTS: partial(self._before_the_solve, True),
-                ranks.VELOCITIES: partial(self._before_the_solve, False),
-                ranks.IMPULSES: lambda: self._guests.agree(),
+                ranks.CONTACTS: self._after_the_search,
+                ranks.VELOCITIES: self._before_a_retrial,
+                ranks.IMPULSES: self._after_a_solve,
             }
         if len(belongings.spanning):
             rows = balances.rows
@@ -91,20 +92,21 @@ class Conference:
         system, halo, surface = self._system, self._halo, self._system.solid.surface
         for route in self._routes:
             route.close()
-        displacements = self._displacements = Route(self._team, DISPLACEMENTS, halo.sent, halo.received)
+        motions = self._motions = Route(self._team, MOTIONS, halo.sent, halo.received, 4)
         velocities = self._velocities = Route(self._team, VELOCITIES, halo.sent, halo.received, 4)
-        self._routes = [displacements, velocities]
+        self._routes = [motions, velocities]
         self._mail = Mail(
             surface=surface,
             step=system.solid.step,
             ledger=system.ledger,
+            pairs=system.pairs,
             shared=self.shares.sent,
             shares_out=self.shares.outbox,
             shares_in=self.shares.inbox,
-            sent=displacements.sent,
-            received=displacements.received,
-            displacements_out=displacements.outbox,
-            displacements_in=displacements.inbox,
+            sent=motions.sent,
+            received=motions.received,
+            motions_out=motions.outbox,
+            motions_in=motions.inbox,
             velocities_out=velocities.outbox,
             velocities_in=velocities.inbox,
             grouped_at=surface.nodes.displacement[surface.nodes.source, surface.first :][
@@ -121,14 +123,30 @@ class Conference:
         self._guests = GuestList(self._team, system.pairs, halo)
         surface.ranks.must_regroup = 0
 
-    def _before_the_solve(self, with_contacts: bool) -> None:
+    def _after_the_search(self) -> None:
+        """After a step without any contact there is likely none now, and one reduction tells."""
+        pairs, self._is_quiet = self._system.pairs, False
+        if not self._extremes[mail.CONTACT_COUNT]:
+            self._contacts[0] = pairs.awake and pairs.contacts.count
+            wait([self._team.communicator.Iallreduce(MPI.IN_PLACE, self._contacts)])
+            if not self._contacts[0]:
+                pairs.awake, self._is_quiet = 0, True
+                return
         self._pack_velocities()
-        requests = self._velocities.start()
-        if with_contacts:
-            requests = requests + self._guests.send_contacts()
-            self._guests.receive_contacts()
+        requests = self._velocities.start() + self._guests.send_contacts()
+        self._guests.receive_contacts()
         wait(requests)
         self._unpack_velocities()
+
+    def _before_a_retrial(self) -> None:
+        if not self._is_quiet:
+            self._pack_velocities()
+            wait(self._velocities.start())
+            self._unpack_velocities()
+
+    def _after_a_solve(self) -> None:
+        if not self._is_quiet:
+            self._guests.agree()
 
     def _after_the_pass(self) -> None:
         communicator = self._team.communicator
@@ -136,7 +154,7 @@ class Conference:
         wait(
             [
                 *self.shares.start(),
-                *self._displacements.start(),
+                *self._motions.start(),
                 communicator.Iallreduce(MPI.IN_PLACE, self._sums),
                 communicator.Iallreduce(MPI.IN_PLACE, self._extremes, MPI.MAX),
             ]

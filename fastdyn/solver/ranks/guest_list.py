@@ -24,8 +24,9 @@ TASKS = (
 
 # As for one island's sweeps
 _TOLERANCE, _EXACT = 1e-6, 1e-12
-_FAST, _STALLED = 0.3, 0.9  # the share of its mismatch that a round leaves
-_FIRST_ROUNDS, MOST_ROUNDS = 8, 60
+_FAST = 0.3  # the share of its mismatch that a round leaves
+_STALLED, _PATIENCE = 0.9, 12  # likewise, over so many rounds
+MOST_ROUNDS = 200
 _FIRST_WORDS = 4096
 
 
@@ -133,13 +134,19 @@ class GuestList:
 
     def agree(self) -> None:
         """Solve until no rank's impulses change another's."""
-        last, rounds = np.inf, 1
+        earlier = [np.inf] * _PATIENCE
         while (mismatch := self._take_the_owners()) > _EXACT:
-            is_stalled = rounds >= _FIRST_ROUNDS and mismatch > _STALLED * last
-            if is_stalled or rounds == MOST_ROUNDS or _FAST * last < mismatch <= _TOLERANCE:
+            is_stalled = min(mismatch, *earlier[-_PATIENCE:]) > _STALLED * min(
+                earlier[:-_PATIENCE], default=np.inf
+            )
+            if (
+                is_stalled
+                or len(earlier) == _PATIENCE + MOST_ROUNDS
+                or _FAST * earlier[-1] < mismatch <= _TOLERANCE
+            ):
                 break
             self._solve_again()
-            last, rounds = mismatch, rounds + 1
+            earlier.append(mismatch)
         if mismatch > _TOLERANCE and self._communicator.rank == 0:
             effort = self._pairs.efforts[0]
             effort.unconverged, effort.error = effort.unconverged + 1, max(effort.error, mismatch)
