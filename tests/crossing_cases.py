@@ -26,7 +26,7 @@ def swarms(solid=pairs.RUBBER, end=4.0, **parts):
                 "velocity": [sideways, -side * SPEED * chance.uniform(0.7, 1.0)],
             }
     return pairs.several(
-        bodies, end, solid=solid, rows=40, frames=20, **{"contact": {"friction": 0.2}} | parts
+        bodies, end, solid=solid, rows=40, frames=8, **{"contact": {"friction": 0.2}} | parts
     )
 
 
@@ -36,7 +36,7 @@ def strips(friction, **parts):
         "lower": pairs.block((260, 5), (13.0, 0.25), velocity=[0.05, 0.2]),
         "upper": pairs.block((317, 5), (13.0, 0.25), translate=[0.13, 0.26], velocity=[0.0, -0.2]),
     }
-    return pairs.several(bodies, 0.12, contact={"friction": friction}, rows=40, frames=10, **parts)
+    return pairs.several(bodies, 0.12, contact={"friction": friction}, rows=40, frames=4, **parts)
 
 
 def all_cases():

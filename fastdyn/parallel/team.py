@@ -94,7 +94,8 @@ class Team:
     def add_up(self, values: Any) -> None:
         """Sum a contiguous array over the ranks, in place."""
         if self.size > 1:
-            wait([self.communicator.Iallreduce(values.copy(), values)])
+            own = values.copy()  # mpi4py does not keep a collective's buffers alive
+            wait([self.communicator.Iallreduce(own, values)])
 
     def swap(self, for_others: dict[int, Value]) -> dict[int, Value]:
         """Send each value to its rank, which need not expect it. Gives what came, in the order of the ranks."""

@@ -128,7 +128,7 @@ def test_bodies_that_cross_between_2_3_and_5_ranks_keep_momentum_match_the_seria
                 assert np.ptp(history[column]) < 1e-12 * scale, (name, column)
             # A node sinks by at most one step's approach
             allowed = 2 * max(np.hypot(*body.velocity) for body in case.bodies) * summary["largest_step"]
-            for _, path in vtk.read_series(folder / name / "fields.pvd")[1::2]:
+            for _, path in vtk.read_series(folder / name / "fields.pvd")[1:]:
                 assert (
                     random_scenes.deepest(case, read_frame_arrays(path, "displacement")[0][:, :2]) < allowed
                 ), name
@@ -155,9 +155,10 @@ import numpy as np, fastdyn
 from mpi4py import MPI
 from fastdyn.parallel import parcels
 from fastdyn.runner import running
+from fastdyn.solver.ranks import cutting  # whose parcels describe every struct, and are left as they are
 world, parcels.MESSAGE_BYTES, packed = MPI.COMM_WORLD, 1000, parcels.packed
-def without_arrays(*arguments):
-    parcel = packed(*arguments)
+def without_arrays(value):
+    parcel = packed(value)
     assert len(parcel.description) < 1000
     return parcel
 parcels.packed = without_arrays
