@@ -34,6 +34,11 @@ else:
             return Annotated[np.recarray, getattr(row, "dtype", None), 1]
 
 
+def _as_bytes(table: Any) -> Any:
+    """NumPy copies rows that have no columns several times faster."""
+    return table.view(np.dtype((np.void, table.dtype.itemsize)), np.ndarray)
+
+
 class Record:
     """Subclass with fields annotated as `int`, `float` or `Index`. A row is a view into its table."""
 
@@ -60,8 +65,8 @@ class Record:
 
     @classmethod
     def joined(cls, *tables: Table[Self]) -> Table[Self]:
-        parts: list[Any] = [cls.table(0), *tables]
-        joined: Any = np.concatenate(parts).view(np.recarray)
+        parts: list[Any] = [_as_bytes(np.asarray(each, cls.dtype)) for each in (cls.table(0), *tables)]
+        joined: Any = np.concatenate(parts).view(cls.dtype).view(np.recarray)
         return joined
 
     @classmethod

@@ -204,8 +204,10 @@ def move_outline(pairs: Pairs) -> float:
 @inlined
 def keep_fresh(pairs: Pairs, farthest: float) -> bool:
     near, place, built_at = pairs.neighbours, pairs.outline.place, pairs.neighbours.built_at
-    if farthest > 0.25 * near.skin * near.skin:
-        near.stale = 1
+    if farthest > 0.25 * near.skin * near.skin or near.is_due:
+        near.stale, near.is_due = 1, 0
+        for chunk in near.chunks:
+            chunk.farthest = 0.0
         for vertex in range(len(place)):
             built_at[vertex, 0], built_at[vertex, 1] = place[vertex, 0], place[vertex, 1]
     return _rebuild(pairs) if near.stale else True

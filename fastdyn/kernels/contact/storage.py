@@ -109,6 +109,7 @@ class Neighbours(Struct):
     least_reach: float  # to the bottom of a press fit
     far_vertex: int  # from vertex 0
     stale: int = 1
+    is_due: int = 0  # ranks build their lists in the same step, or each would wait for every other
     # The rigid motion since the lists were built that brings nothing nearer
     shift_x: float = 0.0
     shift_y: float = 0.0

@@ -5,14 +5,16 @@ import math
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.records import add_to, clear
 from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct
-from fastdyn.kernels.contact.storage import Pairs
+from fastdyn.kernels.contact.storage import Neighbours, Pairs
 from fastdyn.kernels.stepping.ledger import Ledger
 from fastdyn.kernels.storage.nodes import Surface
 from fastdyn.kernels.storage.step import ENERGY, Step
 from fastdyn.kernels.storage.sums import Totals
 
 # What the ranks take the largest of
-_SQUEEZE, _STIFFENING, _FOLD, _GRADIENT, _FARTHEST, _FASTEST, _OVERDRAWN, CONTACT_COUNT, EXTREMES = range(9)
+_SQUEEZE, _STIFFENING, _FOLD, _GRADIENT, _FARTHEST, _FASTEST, _DRIFT, _IS_NEAR, CONTACT_COUNT, EXTREMES = (
+    range(10)
+)
 
 
 class Mail(Struct):
@@ -62,14 +64,12 @@ def _farthest_and_fastest(mail: Mail) -> tuple[float, float]:
 
 
 @inlined
-def _overdrawn(pairs: Pairs) -> float:
-    """Less than 0 by how far the vertices may still move, if the lists of neighbours are empty."""
-    near, farthest = pairs.neighbours, 0.0
-    if pairs.awake or len(pairs.edges.obstacles) or (pairs.watch_task and near.count):
-        return math.inf
+def _drift(near: Neighbours) -> float:
+    """The farthest move since the lists were built, squared."""
+    farthest = 0.0
     for chunk in near.chunks:
         farthest = max(farthest, chunk.farthest)
-    return math.sqrt(farthest) - 0.5 * near.skin
+    return farthest
 
 
 def pack_forces(mail: Mail, _: int) -> None:
@@ -92,14 +92,12 @@ def pack_forces(mail: Mail, _: int) -> None:
     add_to(mail.totals, ledger.totals)
     mail.works[0], mail.works[1] = ledger.kick_contact_work, ledger.kick_driving_work
     mail.works[2] = ledger.next_dead_work
-    largest, pairs = mail.extremes, mail.pairs
+    largest, pairs, near = mail.extremes, mail.pairs, mail.pairs.neighbours
     largest[_SQUEEZE], largest[_STIFFENING] = -extremes.smallest_volume_ratio, extremes.stiffening
     largest[_FOLD], largest[_GRADIENT] = extremes.fold, extremes.linear_gradient
     largest[_FARTHEST], largest[_FASTEST] = _farthest_and_fastest(mail)
-    largest[_OVERDRAWN], largest[CONTACT_COUNT] = (
-        _overdrawn(pairs),
-        pairs.contacts.count if pairs.awake else 0,
-    )
+    largest[_DRIFT], largest[CONTACT_COUNT] = _drift(near), pairs.contacts.count if pairs.awake else 0
+    largest[_IS_NEAR] = pairs.awake + len(pairs.edges.obstacles) + (near.count if pairs.watch_task else 0)
     for entry in range(EXTREMES):
         if math.isnan(largest[entry]):  # ranks might disagree on it
             largest[entry] = math.inf
@@ -130,11 +128,14 @@ def unpack_forces(mail: Mail, _: int) -> None:
         ledger.next_dead_work = mail.works[2]
     ledger.totals.dissipation, ledger.totals.drag_loss = mail.totals.dissipation, mail.totals.drag_loss
     ledger.kick_contact_work, ledger.kick_driving_work = mail.works[0], mail.works[1]
-    largest, ranks = mail.extremes, mail.surface.ranks
+    largest, ranks, near = mail.extremes, mail.surface.ranks, mail.pairs.neighbours
     extremes.smallest_volume_ratio, extremes.stiffening = -largest[_SQUEEZE], largest[_STIFFENING]
     extremes.fold, extremes.linear_gradient = largest[_FOLD], largest[_GRADIENT]
     ranks.must_regroup = largest[_FARTHEST] > mail.leeway * mail.leeway
-    ranks.is_quiet = largest[_OVERDRAWN] + mail.step.length * math.sqrt(largest[_FASTEST]) < 0.0
+    lists_hold = (
+        math.sqrt(largest[_DRIFT]) + mail.step.length * math.sqrt(largest[_FASTEST]) < 0.5 * near.skin
+    )
+    ranks.is_quiet, near.is_due = lists_hold and not largest[_IS_NEAR], not lists_hold
 
 
 def pack_velocities(mail: Mail, _: int) -> None:

@@ -20,7 +20,7 @@ from fastdyn.solver.pairs import first_memories, room_for_edges, room_for_neighb
 from fastdyn.solver.ranks.belongings import SUMMED_TOTALS, Belongings, Link, OutlineRow, outline_of, widened
 from fastdyn.solver.simulation import Simulation
 
-HALO_SKIN = 4.0  # median segments
+HALO_SKIN = 6.0  # median segments
 
 
 def _zeroed(table: Table[Any], columns: tuple[str, ...]) -> Table[Any]:

@@ -105,6 +105,11 @@ def furnish_contact(system: System, outline: Outline, kind: Ints) -> None:
         old = getattr(near, name)
         lists[name] = np.zeros((len(lists[name]), max(old.shape[1], lists[name].shape[1])), old.dtype)
     solving = room_for_solving(outline, size, len(pairs.crew.runs))
+    if pairs.active_set.matrix.size >= solving["active_set"].matrix.size:
+        solving["active_set"].matrix, solving["active_set"].factor = (
+            pairs.active_set.matrix,
+            pairs.active_set.factor,
+        )
     solving |= {"kind": kind, "mobility": mobility_of(surface, system.limits), "awake": 0}
     for owner, fields in (
         (near, lists),

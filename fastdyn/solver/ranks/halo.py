@@ -37,6 +37,12 @@ class Halo:
         self._by_number = np.argsort(numbers)[np.count_nonzero(numbers < 0) :]
         self._held_numbers = numbers[self._by_number]
         self.own_nodes = self._held(belongings.vertices.node)  # of the own vertices
+        self._along_curve, self._own_links = (
+            np.argsort(self.own_nodes),
+            places_in(belongings.links.number, belongings.vertices.number),
+        )
+        links = belongings.links[belongings.links.owner != team.rank]
+        self._always_wanted = np.column_stack([links.number, links.owner])
 
         self.vertex_numbers = self.node_numbers = self.known_nodes = np.zeros(0, np.int64)
         self.holders = np.zeros((0, 2), np.int64)  # a surface node and another rank that has it, in each row
@@ -89,11 +95,13 @@ class Halo:
         """For each other rank, the numbers and the owners of the vertices that it needs."""
         if self._own.skin == np.inf:
             return {}
-        links, along_curve = self._own.links, np.argsort(self.own_nodes)
+        links, along_curve = self._own.links, self._along_curve
         near = near_other_ranks(self._team, self.own_places()[along_curve], self._reach()[along_curve])
-        rows, named = places_in(links.number, self._own.vertices.number), {}
+        named = {}
         for rank, vertices in near.items():
-            chosen = widened(np.sort(rows[along_curve[vertices]]), links.following, links.preceding)
+            chosen = widened(
+                np.sort(self._own_links[along_curve[vertices]]), links.following, links.preceding
+            )
             named[rank] = np.column_stack([links.number[chosen], links.owner[chosen]])
         return named
 
@@ -115,8 +123,8 @@ class Halo:
         }
 
     def _take(self, nominated: dict[int, Ints]) -> None:
-        team, system, links, surface = self._team, self._system, self._own.links, self._system.solid.surface
-        wanted = np.concatenate([np.column_stack([links.number, links.owner]), *nominated.values()])
+        team, system, surface = self._team, self._system, self._system.solid.surface
+        wanted = np.concatenate([self._always_wanted, *nominated.values()])
         wanted = wanted[wanted[:, 1] != team.rank]
         wanted = wanted[np.unique(wanted[:, 0], return_index=True)[1]]
         replies = team.swap(self._replies(team.swap(by_rank(wanted[:, 1], wanted[:, 0]))))
@@ -141,13 +149,15 @@ class Halo:
         self.holders = np.column_stack([nodes_with(holders[:, 0]), holders[:, 1]])
 
         rows = OutlineRow.joined(self._own.vertices, *(reply.rows for reply in replies.values()))
-        rows = rows[np.argsort(rows.number, kind="stable")]
+        rows = rows.take(np.argsort(rows.number, kind="stable"))
         self.vertex_numbers, nodes = rows.number.copy(), nodes_with(rows.node)
         moved = surface.nodes.displacement[surface.nodes.source, surface.first + nodes]
         outline = outline_of(rows, nodes, moved, system.pairs.outline)
         furnish_contact(system, outline, rows.kind[np.unique(outline.piece, return_index=True)[1]])
         system.pairs.watch_task = self._watch_task if len(rows) else 0
         # At the end of a chain a node lacks a neighbour, without which a polyline would treat it otherwise
-        is_end = (places_in(rows.number, rows.following) < 0) | (places_in(rows.number, rows.preceding) < 0)
+        is_end = (rows.number[outline.following] != rows.following) | (
+            rows.number[outline.preceding] != rows.preceding
+        )
         known = np.setdiff1d(self.holders[:, 0], nodes[is_end])
         self.known_nodes = known[np.argsort(self.node_numbers[known])]
