@@ -9,6 +9,7 @@ INCLUDE_DEPTH = 32
 
 # Reading and checking a mesh takes up to this much for each node or cell
 _BYTES_PER_ITEM = 150
+_RUN_BYTES_PER_CELL = 300  # the least that a run takes
 _COPIES_OF_A_FILE = 2
 _ALWAYS_FITS = 20e6
 
@@ -18,6 +19,12 @@ def check_count(count: float, what: str, remedy: str = "If it is smaller, the fi
     if not 0 <= count <= CELLS:
         raise InputError(f"the mesh would have {count:,.0f} {what}, and the limit is {CELLS:,}. {remedy}")
     _check_memory(count * _BYTES_PER_ITEM, f"{count:,.0f} {what}")
+
+
+def check_cells_to_make(count: float, remedy: str) -> None:
+    """Making them takes seconds, so those that no run could hold are refused first."""
+    check_count(count, "cells", remedy)
+    _check_memory(count * _RUN_BYTES_PER_CELL, f"{count:,.0f} cells")
 
 
 def check_mesh_file(size: int) -> None:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fastdyn.limits import check_count
+from fastdyn.limits import check_cells_to_make
 from fastdyn.mesh.arrays import Floats, Indices
 from fastdyn.mesh.mesh import Mesh
 
@@ -86,7 +86,7 @@ def ring(radius: float, inner_radius: float, cell_size: float, element: Element 
 
 
 def _check_size(quads: float, element: Element = "quad") -> None:
-    check_count(quads * (2 if element == "triangle" else 1), "cells", "Ask for fewer or larger cells.")
+    check_cells_to_make(quads * (2 if element == "triangle" else 1), "Ask for fewer or larger cells.")
 
 
 def _count(length: float, cell_size: float) -> int:

@@ -174,7 +174,7 @@ class Mesh:
         names = {name for groups in kinds.values() for name in groups}
         if (
             group not in names
-            and len(alike := [name for name in names if name.casefold() == group.casefold()]) == 1
+            and len(alike := [name for name in names if _folded(name) == _folded(group)]) == 1
         ):
             group = alike[0]
         found = {kind: groups[group] for kind, groups in kinds.items() if group in groups}
@@ -186,6 +186,11 @@ class Mesh:
         return (
             f"<Mesh of {len(self.points)} nodes and {len(self.cells)} cells; groups: {listing(self.groups)}>"
         )
+
+
+def _folded(name: str) -> str:
+    """Some formats turn a name into capitals, or its spaces into underscores."""
+    return name.casefold().replace(" ", "_")
 
 
 def _checked(groups: Groups | None, count: int, pairs: bool = False) -> dict[str, Indices]:

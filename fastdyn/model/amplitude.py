@@ -45,12 +45,8 @@ def _to_amplitude(value: Any) -> Amplitude:
         wave = Harmonic(**{str(key): entry for key, entry in value.items()})
         return Amplitude(frequency=wave.frequency, phase=0.0 if wave.shape == "sine" else math.pi / 2)
     if isinstance(value, str | os.PathLike):
-        return Amplitude(pairs_in_file(value, "the time and the value", _time_is_second, _first_disorder))
+        return Amplitude(pairs_in_file(value, "the time and the value", ("time", "value"), _first_disorder))
     return Amplitude(typed_pairs(value, _FORMS, _first_disorder))
-
-
-def _time_is_second(names: tuple[str, ...]) -> bool:
-    return names[1] in ("time", "t") and names[0] not in ("time", "t")
 
 
 def _first_disorder(table: Floats) -> tuple[int, str] | None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, PlainValidator, model_validator
 
-from fastdyn.limits import check_count
+from fastdyn.limits import check_cells_to_make
 from fastdyn.mesh import Mesh
 from fastdyn.mesh.arrays import Floats, Indices
 from fastdyn.mesh.geometry import describe_cell
@@ -96,7 +96,7 @@ class Body(Part):
         for index, offset in enumerate(self.copies or ()):
             check_length(offset, self.mesh.dimension, "copies", index)
         with at_key("copies"):
-            check_count(self.copy_count * len(self.original.cells), "cells", "Ask for fewer copies.")
+            check_cells_to_make(self.copy_count * len(self.original.cells), "Ask for fewer copies.")
         if isinstance(self.material, dict):
             self.cell_materials()
         return self

@@ -15,6 +15,7 @@ from fastdyn.readers.meshes import read_mesh
 from fastdyn.readers.text import decode, find_file, naming, read_bytes
 
 MAX_BYTES = 64 * 2**20
+MAX_KEY_PARTS = 64
 _TABLES = (
     *((section, "amplitude") for section in ("obstacles", "supports", "loads")),
     ("materials", "flow_stress"),
@@ -26,6 +27,10 @@ _WINDOWS_PATH = re.compile(r'(\b(?:mesh|amplitude|flow_stress|points)[ \t]*=[ \t
 _UNICODE_ESCAPE = r"u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}"
 # Text pasted from a web page or a PDF has no-break spaces. Those in quotes and comments are left alone.
 _ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#.*)|[\xa0\u2009\u202f\u3000]""")
+# tomllib's time grows with the square of a key's parts
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
+)
 
 
 def load_case(path: str | os.PathLike[str]) -> Case:
@@ -50,6 +55,11 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _parse(text: str) -> dict[str, Any]:
     if not text.isascii():
         text = _ODD_SPACE.sub(lambda match: match[1] or " ", text)
+    if long := _LONG_KEY.search(text):
+        number = text.count("\n", 0, long.start()) + 1
+        raise InputError(
+            f"line {number}: a key has more than the limit of {MAX_KEY_PARTS} dotted parts. Shorten it."
+        )
     try:
         return tomllib.loads(_WINDOWS_PATH.sub(_with_forward_slashes, text))
     except (ValueError, RecursionError) as error:

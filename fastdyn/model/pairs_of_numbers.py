@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fastdyn.errors import warn
 from fastdyn.mesh.arrays import Floats
 from fastdyn.model.part import problem
 
@@ -29,19 +30,26 @@ def typed_pairs(value: Any, forms: str, check: Check) -> Floats:
 
 
 def pairs_in_file(
-    path: str | os.PathLike[str], columns: str, is_reversed: Callable[[tuple[str, ...]], bool], check: Check
+    path: str | os.PathLike[str], columns: str, meanings: tuple[str, str], check: Check
 ) -> Floats:
-    """`is_reversed` tells from the header whether the columns stand in the other order."""
+    """`meanings` are those of the two columns, in their usual order. A header may say otherwise."""
+    from fastdyn.readers.headings import meaning_of
     from fastdyn.readers.tables import read_table
 
     table = read_table(path)
     if table.values.shape[1] != 2:
         raise ValueError(f"{path} has {table.values.shape[1]} columns; give two, {columns}.")
-    values = (
-        np.ascontiguousarray(table.values[:, ::-1])
-        if table.names and is_reversed(table.names)
-        else table.values
-    )
+    first, second = [meaning_of(each, *meanings) for each in table.headings] or (None, None)
+    if first == second and len(exact := [name in meanings for name in table.names]) and exact[0] != exact[1]:
+        first, second = (name if name in meanings else None for name in table.names)
+    values, swapped = table.values, np.ascontiguousarray(table.values[:, ::-1])
+    if first != second and (first == meanings[1] or second == meanings[0]):
+        values = swapped
     if fault := check(values):
         raise ValueError(f"{path}, row {table.rows[fault[0]]}: {fault[1]}")
+    if first == second and table.has_title and not check(swapped):
+        warn(
+            f"{path}: its header does not say which column is which, so they are taken as {columns}, in that order. "
+            f"Name them {meanings[0]} and {meanings[1]}."
+        )
     return values

@@ -28,7 +28,7 @@ def _fault(table: Floats) -> tuple[int, str] | None:
 
 def _to_points(value: Any) -> tuple[tuple[float, ...], ...]:
     if isinstance(value, str | os.PathLike):
-        table = pairs_in_file(value, "x and y", lambda names: names == ("y", "x"), _fault)
+        table = pairs_in_file(value, "x and y", ("x", "y"), _fault)
     else:
         table = typed_pairs(value, "give [x, y] pairs, or a CSV or xlsx file", _fault)
     return tuple(map(tuple, table.tolist()))

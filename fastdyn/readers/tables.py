@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdyn.errors import InputError
+from fastdyn.errors import InputError, warn
+from fastdyn.readers.headings import has_meaning, is_time
 from fastdyn.readers.text import decode, naming, read_bytes
 from fastdyn.readers.workbook import read_sheets
 
@@ -24,6 +25,10 @@ MAX_LINE_LENGTH = 1_000_000
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _NUMBER = re.compile(
     r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII
+)
+# A number with a unit or a currency
+_QUANTITY = re.compile(
+    r"[$€£]? ?[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)? ?(?:[^\W\d_]|[%°$€£])[^\s]{0,9}|[$€£] ?[+-]?[\d.,]+"
 )
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _UNIT = re.compile(r"(?:[(\[{/,]|\sin\s).*", re.DOTALL | re.IGNORECASE)
@@ -43,6 +48,8 @@ class Table:
     names: tuple[str, ...]  # in lower case and without units; empty if there is no header
     values: NDArray[np.float64]  # (rows, columns), all finite
     rows: list[int]  # where each row is in the file, for messages
+    headings: tuple[str, ...] = ()  # the names as they are written
+    has_title: bool = False  # whether any text stands above it
 
     def column(self, *names: str) -> int | None:
         """The first column that has one of these names."""
@@ -54,13 +61,20 @@ def read_table(path: str | os.PathLike[str], is_numeric: Callable[[str], bool] =
 
     A column whose name `is_numeric` is never skipped, even if it holds no number at all.
     """
-    path = Path(path)
+    path, notes = Path(path), list[str]()
+    table = _read(path, is_numeric, notes)
+    for note in notes:
+        warn(f"{path}: {note}")
+    return table
+
+
+def _read(path: Path, is_numeric: Callable[[str], bool], notes: list[str]) -> Table:
     with naming(path):
         content = read_bytes(path, MAX_BYTES)
         if content.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("this is an old or password-protected workbook. Save it as plain xlsx or CSV.")
         if content.startswith(b"PK\x03\x04"):
-            return _table(_sheet_rows(content), is_numeric, usual_mark=".")
+            return _table(_sheet_rows(content), is_numeric, notes, usual_mark=".")
         text = decode(content)
         if text.count("\n") > MAX_ROWS:
             raise _too_long()
@@ -71,7 +85,9 @@ def read_table(path: str | os.PathLike[str], is_numeric: Callable[[str], bool] =
             )
         delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_lines(lines, candidate))
         rows = _filled(_split(lines, delimiter))
-        return _table(rows, is_numeric, "," if delimiter == ";" else ".", lines if delimiter == " " else None)
+        return _table(
+            rows, is_numeric, notes, "," if delimiter == ";" else ".", lines if delimiter == " " else None
+        )
 
 
 def _too_long() -> InputError:
@@ -116,7 +132,7 @@ def _filled(rows: Iterable[list[str]]) -> list[Row]:
                 continue
             cells[0] = cells[0].lstrip("# ")
             cells = cells[1:] if not cells[0] else cells
-            if any(map(_NUMBER.fullmatch, cells)) or not _names_time(_column_names(cells)):
+            if any(map(_NUMBER.fullmatch, cells)) or not any(map(has_meaning, cells)):
                 continue
         if cells:
             filled.append((number, cells))
@@ -127,10 +143,6 @@ def _is_failed_row(cells: list[str]) -> bool:
     return bool(_FAILED_CELL.fullmatch(cells[0])) and any(
         _NUMBER.fullmatch(cell) or _FAILED_CELL.fullmatch(cell) for cell in cells[1:]
     )
-
-
-def _names_time(names: Iterable[str]) -> bool:
-    return not {"time", "t"}.isdisjoint(names)
 
 
 def _sheet_rows(content: bytes) -> list[Row]:
@@ -154,19 +166,21 @@ def _column_names(cells: list[str]) -> list[str]:
     return [_UNIT.sub("", cell).strip().lower() for cell in cells]
 
 
-def _spaced_names(line: str, widths: set[int]) -> list[str]:
+def _spaced_headings(line: str, widths: set[int]) -> list[str]:
     """The names in a line that spaces divide, or none if they are not one to a column, as in a title."""
     line = line.strip().lstrip("# ")
     words = next(_split([_SPACED_UNIT.sub("", " ".join(line.split()))], " "))
     for cells in (words, re.split(r"\s{2,}|\t", line)):
         if len(cells) in widths:
-            return _column_names(cells)
+            return cells
     return []
 
 
-def _table(
-    rows: list[Row], is_numeric: Callable[[str], bool], usual_mark: str, spaced_lines: list[str] | None = None
-) -> Table:
+def _is_a_value(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or _QUANTITY.fullmatch(cell))
+
+
+def _first_of_the_data(rows: list[Row]) -> int:
     starts = (
         index for fits in (_only_numbers, _has_numbers) for index, row in enumerate(rows) if fits(row[1])
     )
@@ -176,21 +190,91 @@ def _table(
             "no row holds two numbers. Give two or more columns of plain numbers, without units."
         )
     # A faulty first row must be reported, not taken for a title.
-    while start and any(map(_NUMBER.fullmatch, rows[start - 1][1])):
+    while start and (
+        any(map(_NUMBER.fullmatch, cells := rows[start - 1][1])) or sum(map(_is_a_value, cells)) >= 2
+    ):
         start -= 1
-    above, body = [_column_names(cells) for _, cells in rows[:start]], rows[start:]
+    return start
+
+
+def _without_column_numbers(body: list[Row], notes: list[str]) -> list[Row]:
+    """pandas heads columns that have no names with 0, 1 and so on. It writes all of a column alike."""
+    (number, first), rest = body[0], [cells for _, cells in body[1:]]
+    numbered = first[1:] if not first[0] else first
+    if (
+        not rest
+        or numbered != list(map(str, range(len(numbered))))
+        or any(len(cells) != len(first) for cells in rest)
+    ):
+        return body
+    columns = list(zip(*rest, strict=True))[-len(numbered) :]
+    if any(len({cell.lstrip("-").isdecimal() for cell in column}) > 1 for column in columns):
+        return body
+    has_point_zero = any(cell.endswith((".0", ",0")) for cell in columns[0])
+    if not first[0] or (has_point_zero and _to_number(rest[0], body[1][0], 0) <= 0):
+        notes.append(
+            f"row {number} is taken for the column numbers that pandas writes. Put names there to say so."
+        )
+        return body[1:]
+    notes.append(
+        f"row {number} is read as data, but could be the column numbers that pandas writes. If so, put names in its "
+        "place, and if not, above it."
+    )
+    return body
+
+
+def _header(above: list[list[str]], width: int) -> list[str]:
+    headers = [cells for cells in above if len(cells) >= width]
+    # A row of units may follow the names, and there "t" is a tonne.
+    for fits in (lambda cell: is_time(cell) and len(_column_names([cell])[0]) > 2, has_meaning):
+        if found := [cells for cells in headers if any(map(fits, cells))]:
+            return found[-1]
+    return (headers or [[]])[-1]
+
+
+def _skipped(titles: list[Row], body: list[Row], columns: list[int], is_spaced: bool) -> Iterator[str]:
+    for number, cells in titles:
+        if any(map(_is_a_value, cells[:1] if is_spaced else cells)):
+            yield f"row {number} holds a number, but is taken for a title. Remove it, or move it into the table."
+    for column in range(len(body[0][1])):
+        if column not in columns and all(
+            len(cells) > column and _is_a_value(cells[column]) for _, cells in body
+        ):
+            yield f"column {column + 1} is not read, since its numbers have units. Remove them, or the column."
+
+
+def _table(
+    rows: list[Row],
+    is_numeric: Callable[[str], bool],
+    notes: list[str],
+    usual_mark: str,
+    spaced_lines: list[str] | None = None,
+) -> Table:
+    start = _first_of_the_data(rows)
+    above, body = [cells for _, cells in rows[:start]], rows[start:]
+    has_blank_corner = not (above[-1] if above else body[0][1])[0]
+    if not above:
+        body = _without_column_numbers(body, notes)
     columns = sorted(
         {column for _, cells in body for column, cell in enumerate(cells) if _NUMBER.fullmatch(cell)}
     )
+    notes += _skipped(rows[:start], body, columns, bool(spaced_lines))
+    if (
+        has_blank_corner
+        and len(columns) > 2
+        and all(cells[0] == str(row) for row, (_, cells) in enumerate(body))
+    ):
+        notes.append(
+            "column 1 is taken for the row numbers that pandas writes. Leave it out with index=False."
+        )
+        columns = columns[1:]
     if spaced_lines:
         widths = {len(cells) for _, cells in body}
-        above = [_spaced_names(spaced_lines[number - 1], widths) for number, _ in rows[:start]]
-    headers = [names for names in above if len(names) > columns[-1]]
-    # A row of units may follow the names, and there "t" is a tonne.
-    timed = [names for word in ("t", "time") for names in headers if word in names]
-    header = (timed or headers or [[]])[-1]
+        above = [_spaced_headings(spaced_lines[number - 1], widths) for number, _ in rows[:start]]
+    headings = _header(above, columns[-1] + 1)
+    header = _column_names(headings)
     columns = sorted({*columns, *(column for column, name in enumerate(header) if is_numeric(name))})
-    if "time" in header and not _names_time(header[column] for column in columns):
+    if "time" in header and not any(is_time(headings[column]) for column in columns):
         columns = sorted({*columns, header.index("time")})  # clock times must not pass for a column of notes
 
     _check_cell_count(len(body) * len(columns))
@@ -198,8 +282,10 @@ def _table(
     for index, (number, cells) in enumerate(body):
         values[index] = [_to_number(cells, number, column) for column in columns]
     _check_decimal_mark(body, usual_mark)
-    names = tuple(header[column] for column in columns) if header else ()
-    return Table(names, values, [number for number, _ in body])
+    names, written = (
+        tuple(each[column] for column in columns) if each else () for each in (header, headings)
+    )
+    return Table(names, values, [number for number, _ in body], written, start > 0)
 
 
 def _to_number(cells: list[str], row: int, column: int) -> float:

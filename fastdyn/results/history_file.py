@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,11 +13,22 @@ from fastdyn.solver.result import Floats
 
 # A spreadsheet takes a cell that starts with one of these for a formula, unless an apostrophe comes first.
 _NEEDS_APOSTROPHE = ("=", "+", "-", "@", "\t", "\r", "'")
+# One that splits on semicolons or tabs ignores the quotes round a name, and starts a cell within it
+_FORMULA = r"""'*[ "]*[=+\-@]"""
+_UNGUARDED, _GUARDED = re.compile(rf"(?<=[;\t])(?={_FORMULA})"), re.compile(rf"(?<=[;\t])'(?={_FORMULA})")
+
+
+def _as_text(name: str) -> str:
+    return "'" * name.lstrip(" ").startswith(_NEEDS_APOSTROPHE) + _UNGUARDED.sub("'", name)
+
+
+def _name_in(cell: str) -> str:
+    return _GUARDED.sub("", cell.removeprefix("'"))
 
 
 def header_line(columns: Sequence[str]) -> bytes:
     line = io.StringIO()
-    csv.writer(line).writerow(f"'{name}" if name.startswith(_NEEDS_APOSTROPHE) else name for name in columns)
+    csv.writer(line).writerow(map(_as_text, columns))
     return line.getvalue().removesuffix("\r\n").encode() + b"\n"
 
 
@@ -39,7 +51,7 @@ def append_lines(path: Path, lines: bytes) -> None:
 
 def read_columns(path: Path) -> list[str]:
     with path.open(encoding="utf-8", newline="") as file:
-        return [name.removeprefix("'") for name in next(csv.reader(file), [])]
+        return list(map(_name_in, next(csv.reader(file), [])))
 
 
 def read_history(path: Path) -> dict[str, Floats]:
@@ -47,7 +59,7 @@ def read_history(path: Path) -> dict[str, Floats]:
     try:
         text = path.read_bytes().decode("utf-8-sig")
         lines = io.StringIO(text, newline="")
-        columns = [name.removeprefix("'") for name in next(csv.reader(lines), [])]
+        columns = list(map(_name_in, next(csv.reader(lines), [])))
         rows = lines.readlines()
         if rows and not rows[-1].endswith(("\n", "\r")):
             rows.pop()

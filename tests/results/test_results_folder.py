@@ -143,6 +143,15 @@ def test_a_name_is_never_a_formula(tmp_path):
     assert header == ["time", "'=1+1.force", 'a,"b".ux']
 
 
+@given(name=st.text("a;\t'\" =+-@", max_size=8), separator=st.sampled_from(",;\t"))
+def test_nor_is_any_part_of_one_where_a_spreadsheet_splits_otherwise(tmp_path_factory, name, separator):
+    path = tmp_path_factory.mktemp("history")
+    ResultsFolder(path, SCENE, [], columns := ["time", f"{name}.force", "a;=4+4.ux"])
+    cells = next(csv.reader((path / "history.csv").read_text().splitlines(), delimiter=separator))
+    assert not [cell for cell in cells if cell.lstrip(" ").startswith(("=", "+", "-", "@"))]
+    assert list(read_history(path / "history.csv")) == columns
+
+
 def test_an_unfinished_last_row_is_left_out(tmp_path):
     (tmp_path / "history.csv").write_text("time,a\n0.0,1.5\n0.1,2.5e")
     assert list(read_history(tmp_path / "history.csv")["a"]) == [1.5]

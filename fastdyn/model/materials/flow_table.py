@@ -42,14 +42,10 @@ def _to_flow_stress(value: Any) -> Any:
     if callable(value):
         return value
     if isinstance(value, str | os.PathLike):
-        table = pairs_in_file(value, "the plastic strain and the true stress", _is_reversed, _fault)
+        table = pairs_in_file(value, "the plastic strain and the true stress", ("strain", "stress"), _fault)
     else:
         table = typed_pairs(value, _FORMS, _fault)
     return tuple(map(tuple, table.tolist()))
-
-
-def _is_reversed(names: tuple[str, ...]) -> bool:
-    return "stress" in names[0] and "strain" in names[1]
 
 
 FlowStress = Annotated[Rows | Callable[..., Any], PlainValidator(_to_flow_stress)]

@@ -12,6 +12,7 @@ from fastdyn.readers.text import decode, naming, read_bytes
 _SMALL = itemgetter(*(slice(start, start + 8) for start in range(8, 72, 8)))
 _LARGE = itemgetter(*(slice(start, start + 16) for start in range(8, 72, 16)))
 _BULK = re.compile(r"^[ \t]*BEGIN[ \t]+BULK[ \t]*(\$.*)?$", re.IGNORECASE | re.MULTILINE)
+_CONTROL = re.compile(r"^[ \t]*CEND\b", re.IGNORECASE | re.MULTILINE)
 _INCLUDE = re.compile(r"""INCLUDE[\s,]*(?:'([^']+)'|"([^"]+)"|([^\s'"][^$]*))""", re.IGNORECASE)
 _EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]))")
 
@@ -32,7 +33,7 @@ class Deck:
         self._path, self._wanted = path, wanted
         self._card_at = (path, 0)
         self._read: set[Path] = set()
-        self._must_end = self._ended = False
+        self._must_end = self._should_end = self._ended = False
 
     @property
     def place(self) -> str:
@@ -48,15 +49,17 @@ class Deck:
             return
         if self._must_end:
             raise InputError("there is no ENDDATA, so the file seems cut off. If it is whole, add that line.")
-        message = f"{self._path} has no ENDDATA to show that it is whole. If it is, add that line."
-        warn(message)
+        if self._should_end:
+            warn(f"{self._path} has no ENDDATA to show that it is whole. If it is, add that line.")
 
     def _cards(self, path: Path, text: str, parents: tuple[Path, ...]) -> Iterator[tuple[str, list[str]]]:
         parents = (*parents, path.resolve())
         self._read.add(parents[-1])
         bulk = _BULK.search(text) if len(parents) == 1 else None
-        # Gmsh leaves out BEGIN BULK, but always writes ENDDATA
-        self._must_end |= bool(bulk) or text.startswith("$ Created by Gmsh") or not text.endswith("\n")
+        # A solver's deck has ENDDATA, and so has Gmsh's file. Bulk data alone need not.
+        is_deck = bulk and _CONTROL.search(text, 0, bulk.start())
+        self._must_end |= bool(is_deck) or text.startswith("$ Created by Gmsh")
+        self._should_end |= bool(bulk) or not text.endswith("\n")
         start = bulk.end() if bulk else 0
         lines = enumerate(text[start:].split("\n"), text.count("\n", 0, start) + 1)
         name, marker, unanswered = "", "", set()
@@ -99,7 +102,7 @@ class Deck:
         if word == "BEGIN":
             if not _BULK.match(line):
                 raise self._fault(f"{line.strip()[:40]} starts a separate part. Export one flat model.")
-            self._must_end = True
+            self._should_end = True
         elif word in self._wanted:
             raise self._fault(f"the fields of {word} are neither in columns of 8 or 16 nor between commas.")
         elif word[:1] == "=":
@@ -139,13 +142,16 @@ class Deck:
 
 def _split(line: str) -> tuple[str, list[str], str]:
     """The first field of a line, its data fields, and the label of its continuation."""
-    if "," not in line[:72]:
+    if "," not in (bare := line.rstrip(", \t"))[:72] and (len(bare.split()) > 1 or "," not in line[:72]):
+        line = bare
         if "\t" in line:
             line = line.expandtabs(8)
         head = line[:8].strip().upper()
         return head, list(_LARGE(line) if "*" in head else _SMALL(line)), line[73:80].strip().upper()
     head, *fields = line.split(",")
     count, marker = 4 if "*" in head else 8, ""
+    while len(fields) > count + 1 and not fields[-1].strip():  # a comma after the last field
+        fields.pop()
     if len(fields) == count + 1 and not ("." in fields[-1] or fields[-1].strip().isdigit()):
         marker = fields.pop().strip()[1:].upper()
     return head.strip().upper(), fields + [""] * (-len(fields) % count if fields else count), marker

@@ -1,12 +1,15 @@
-"""Cells as Gmsh 2, Medit and Nastran list them: by node numbers, each cell with one group number."""
+"""Cells as most formats list them: by node numbers, each cell with one group number or in sets."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fastdyn.errors import InputError
+from fastdyn.limits import check_count
+from fastdyn.mesh.arrays import Floats
 from fastdyn.mesh.blocks import SHAPES, Block, Integers
+from fastdyn.mesh.mesh import Mesh, mesh_from_blocks
 
 
 @dataclass
@@ -76,3 +79,69 @@ def blocks_in_file_order(
                 groups[group] = np.concatenate([groups[group], members]) if group in groups else members
         blocks.append(Block(shape, nodes[order], groups))
     return blocks
+
+
+@dataclass
+class Sets:
+    """By name: node numbers, places of cells, and pairs of node numbers. Sets of one name are joined."""
+
+    nodes: dict[str, Integers] = field(default_factory=dict)
+    cells: dict[str, Integers] = field(default_factory=dict)
+    edges: dict[str, Integers] = field(default_factory=dict)
+
+
+def add_to_set(sets: dict[str, Integers], name: str, members: Integers) -> None:
+    if len(members):
+        sets[name] = np.concatenate([sets[name], members]) if name in sets else members
+
+
+def places_of(numbers: Integers, wanted: Integers, what: str) -> Integers:
+    """Where a set's members are among the file's numbers."""
+    order = np.argsort(numbers, kind="stable")
+    places = np.append(order, -1)[np.searchsorted(numbers, wanted, sorter=order)]
+    if (unknown := (places < 0) | (np.append(numbers, 0)[places] != wanted)).any():
+        raise InputError(
+            f"{what} {wanted[unknown][0]}, which the file does not have, so it is cut off or damaged. "
+            "Save the mesh again."
+        )
+    return places
+
+
+def mesh_with_sets(
+    points: Floats,
+    numbers: Integers,
+    cells: Sequence[tuple[str, Integers, Integers]],
+    sets: Sets,
+    analyses: Mapping[str, str] | None = None,
+) -> Mesh:
+    """`cells` has the shape, the node numbers and the places of each kind of them."""
+    check_count(len(points), "nodes")
+    rows = node_finder(numbers)
+    listed = [Listed(shape, rows(nodes), 0 * places, places) for shape, nodes, places in cells if len(places)]
+    blocks = blocks_in_file_order(listed)
+    for block in blocks:
+        places = np.sort(
+            np.concatenate(
+                [each.places for each in listed if SHAPES[each.shape][0] == SHAPES[block.shape][0]]
+            )
+        )
+        for name, members in sets.cells.items():
+            found = np.searchsorted(places, members)
+            add_to_set(block.groups, name, found[np.append(places, -1)[found] == members])
+
+    def nodes_in(name: str, members: Integers) -> Integers:
+        return places_of(numbers, members, f"the set {name!r} has the node")
+
+    blocks += [
+        Block("line", nodes_in(name, pairs), {name: np.arange(len(pairs))})
+        for name, pairs in sets.edges.items()
+    ]
+    return mesh_from_blocks(
+        points, blocks, {name: nodes_in(name, each) for name, each in sets.nodes.items()}, analyses
+    )
+
+
+def refuse_solids(kind: str) -> InputError:
+    return InputError(
+        f"this is a 3D mesh, with {kind}. fastdyn takes bars and plane meshes: mesh a plane section."
+    )

@@ -272,3 +272,8 @@ def test_harmless_changes_give_the_same_mesh(tmp_path_factory, random):
 def test_an_assembly_cut_anywhere_is_refused(tmp_path):
     for end in range(ASSEMBLY.index("*Part, name=Empty") + 5, len(ASSEMBLY) - 1):
         assert outcome(tmp_path, ASSEMBLY[:end]) is None
+
+
+def test_an_empty_field_of_a_node_is_zero(tmp_path):
+    (tmp_path / "a.inp").write_text("*NODE\n1,,,\n2,1.,,0.,0.\n3,,1.,0.,,\n*ELEMENT,TYPE=CPS3\n1,1,2,3\n")
+    assert read_mesh(tmp_path / "a.inp").points.tolist() == [[0, 0], [1, 0], [0, 1]]

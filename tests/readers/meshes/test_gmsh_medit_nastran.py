@@ -204,9 +204,16 @@ def test_nastran_coordinate_systems(tmp_path):
     assert_plate(read(tmp_path, "a.bdf", systems + grids + ELEMENTS + "ENDDATA\n"))
 
 
+@pytest.mark.filterwarnings("error")
+def test_nastran_bulk_data_needs_no_enddata_and_may_have_trailing_commas(tmp_path):
+    systems = "CORD2R,1,,0.,0.,0.,0.,0.,1.,+C,\n+C,1.,0.,0.,\nGRDSET,,1\n"
+    text = (systems + GRIDS + ELEMENTS).replace(",+A\n*A,0.", ",+A,\n*A,0.,").replace(",+B\n", ",+B,,\n")
+    assert_plate(read(tmp_path, "a.bdf", text.replace("6               5\n", "6               5,\n")))
+
+
 def test_nastran_warns_of_what_it_cannot_know_or_use(tmp_path):
     with pytest.warns(FastdynWarning, match="ENDDATA"):
-        assert_plate(read(tmp_path, "a.bdf", GRIDS + ELEMENTS))
+        assert_plate(read(tmp_path, "a.bdf", "BEGIN BULK\n" + GRIDS + ELEMENTS))
     with pytest.warns(FastdynWarning, match="CONM2"):
         assert_plate(read(tmp_path, "a.bdf", BDF.replace("PSHELL", "CONM2")))
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastdyn.errors import warn
 from fastdyn.mesh.arrays import Floats
 from fastdyn.readers.meshes.abaqus.cards import Card, Text, fields
 from fastdyn.readers.meshes.abaqus.element_types import ElementType
@@ -74,6 +75,8 @@ def node_rows(card: Card) -> Floats:
 def _node(line: str, text: Text, offset: int) -> list[float]:
     first, *words = fields(line)
     values = [real(word, text, offset) for word in words]
+    if len(values) == 4 and "" in words and values.pop():  # as CalculiX reads it
+        warn(f"{text.error('an empty field is taken as 0, so the last number is not used.', offset)}")
     # A normal's direction cosines may follow
     if len(values) > 6 or len(values) == 4 or any(abs(value) > 1.001 for value in values[3:]):
         raise text.error("a node has too many numbers. Give three coordinates, with decimal points.", offset)
