@@ -13,6 +13,7 @@ from fastdyn.readers.tables import read_table
 VALUES = [[0, 0], [0.5, -1500], [2, 0.25]]
 
 
+@pytest.mark.filterwarnings("ignore:.*taken for a title")
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize(
     "text",

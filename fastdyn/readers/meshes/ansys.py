@@ -28,11 +28,20 @@ _SHAPES = {
         (13, 42, 43, 55, 63, 77, 82, 93, 162, 163, 181, 182, 183, 222, 223, 281, 292, 293), "quad"
     ),
 }
-_OF_MESH200 = dict.fromkeys(range(4), "line") | {4: "triangle", 5: "triangle", 6: "quad", 7: "quad"}
+_BY_NODE_COUNT = {2: "line", 3: "triangle", 6: "triangle", 4: "quad", 8: "quad"}  # for MESH200
 _ATTACHED = (14, 21, 39, *range(151, 157), *range(169, 180))  # springs, masses, loads and contact
 _ANALYSES = ("plane_stress", "axisymmetric", "plane_strain", "plane_stress")
 _MATERIAL, _TYPE, _NUMBER, _FIRST_NODE = 0, 1, 8, 10  # in an element's record
 _KIND = "ANSYS"
+
+
+def _elements_in(lines: list[str]) -> int:
+    """A line has 19 fields, of which an element's first has 8 for nodes. Its ninth counts them."""
+    at = count = 0
+    while at < len(lines):
+        nodes = "".join(lines[at].split()[8:9])
+        at, count = at + 1 + (int(nodes) + 10) // 19 if nodes.isdecimal() else at + 1, count + 1
+    return count
 
 
 def _checked_counts(text: str) -> tuple[int, int]:
@@ -47,14 +56,11 @@ def _checked_counts(text: str) -> tuple[int, int]:
             lines = lines[
                 : next((index for index, line in enumerate(lines) if line.strip() == "-1"), len(lines))
             ]
-            # An element of more than eight nodes has a second, shorter line
             found = (
-                len(lines)
-                if command == "NBLOCK" or fields[1].upper() != "SOLID"
-                else sum(len(line.split()) > 11 for line in lines)
+                _elements_in(lines) if command == "EBLOCK" and fields[1].upper() == "SOLID" else len(lines)
             )
             stated = fields[3]
-        if stated.isdecimal() and int(stated) != found and (command != "EBLOCK" or len(lines) == found):
+        if stated.isdecimal() and int(stated) != found:
             raise damaged(_KIND, f"an {command} counts {stated} entries, and {found} follow")
         counts[command] += found
     if not counts["NBLOCK"] or not counts["EBLOCK"]:
@@ -69,16 +75,16 @@ def _checked_counts(text: str) -> tuple[int, int]:
     return counts["NBLOCK"], counts["EBLOCK"]
 
 
-def _shape(kind: int, options: dict[int, int]) -> str | None:
+def _shape(kind: int, nodes: int) -> str | None:
     if kind in _ATTACHED:
         return None
-    shape = _OF_MESH200.get(options.get(1, 0)) if kind == 200 else _SHAPES.get(kind)
+    shape = _BY_NODE_COUNT.get(nodes) if kind == 200 else _SHAPES.get(kind)
     if shape is None:
         raise InputError(
             f"the mesh has ANSYS elements of type {kind}. fastdyn takes bars and plane meshes, such as PLANE182: for "
             "a 3D part, mesh a plane section."
         )
-    return "triangle" if kind == 183 and options.get(1) == 1 else shape
+    return "triangle" if kind == 183 and nodes == 6 else shape
 
 
 def _contents(path: Path) -> tuple[Any, ...]:
@@ -92,7 +98,7 @@ def _contents(path: Path) -> tuple[Any, ...]:
         if number not in kinds:
             raise damaged(_KIND, f"no ET defines the element type {number}")
         kind, options = kinds[number], dict(map(tuple, archive.key_option.get(number, ())))
-        if (shape := _shape(kind, options)) is None:
+        if (shape := _shape(kind, len(records[places[0]]) - _FIRST_NODE)) is None:
             ignored.add(str(kind))
             continue
         corners = SHAPES[shape][1]
@@ -102,8 +108,10 @@ def _contents(path: Path) -> tuple[Any, ...]:
                 [nodes, nodes[:, 0]]
             )  # stands for the midside nodes, which may be missing
         cells.append((shape, nodes, places))
-        if kind in _STRUCTURAL and options.get(3, 0) < len(_ANALYSES):
-            analyses[f"PLANE{kind} (type {number})"] = _ANALYSES[options.get(3, 0)]
+        if kind in _STRUCTURAL and options.get(3) in range(
+            len(_ANALYSES)
+        ):  # those of an ETBLOCK are not read
+            analyses[f"PLANE{kind} (type {number})"] = _ANALYSES[options[3]]
     for name, members in archive.element_components.items():
         add_to_set(
             sets.cells,

@@ -164,6 +164,13 @@ def test_ansys_has_components_even_as_an_inp_file(tmp_path):
     assert (mesh.cells_of("material:2").tolist(), set(mesh.analyses.values())) == ([1, 2], {"axisymmetric"})
 
 
+def test_an_ansys_element_on_two_lines_counts_once():
+    from mapdl_archive import examples
+
+    with pytest.raises(InputError, match=r"type 186.*3D"):
+        read_mesh(examples.hexarchivefile)
+
+
 @pytest.mark.parametrize("suffix", ["unv", "su2", "key"])
 def test_what_gmsh_writes_gives_the_run_of_its_msh(suffix, capfd):
     def history(path):
@@ -184,6 +191,7 @@ def text_of(name):
     return ansys() if name == "plate.cdb" else (BY_GMSH / name).read_text()
 
 
+@pytest.mark.filterwarnings("ignore::fastdyn.FastdynWarning")
 @pytest.mark.parametrize("name", ["plate.unv", "plate.su2", "plate.key", "plate.cdb"])
 def test_a_file_cut_short_is_refused(name, tmp_path):
     text = text_of(name)
