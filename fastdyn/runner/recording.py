@@ -15,10 +15,13 @@ from fastdyn.solver.memory import give_back_memory
 from fastdyn.solver.result import Floats, Frame, Result
 from fastdyn.solver.simulation import Simulation
 from fastdyn.solver.state import capture
+import math
 
 Progress = Callable[[str, float], None]
 
 CHECKPOINT_SECONDS = 50.0  # with the chunk under way and the writing, under a minute
+# A large run whose frames come fast would spend more on checkpoints than they could save
+SPARING_FROM_NODES, NODES_SAVED_PER_SECOND = 100_000, 100_000
 
 
 class Recording:
@@ -42,7 +45,9 @@ class Recording:
         )
         self.rows: list[Floats] = [earlier] if len(earlier) else []
         self.circumstances = {"threads": threads, "ranks": self.team.size, "resumed_at": simulation.time}
-        self.checkpoint_due = 0.0
+        self.checkpointed_at = -math.inf
+        nodes = int(simulation.assembly.scene.first_node[-1])
+        self.least_between = min(nodes / NODES_SAVED_PER_SECOND, CHECKPOINT_SECONDS) * (nodes >= SPARING_FROM_NODES)
         self.is_watched = any(self.team.from_all(on_frame is not None))
 
     def to_the_end(self) -> Result:
@@ -77,12 +82,13 @@ class Recording:
             with self.team.together():
                 self.report("stepping", min(simulation.time, end))
             frame_due = simulation.has_reached(simulation.next_frame_time)
+            longest = self.least_between if frame_due else CHECKPOINT_SECONDS
             signals, clocks = zip(
-                *self.team.from_all((interruption.signal, time.monotonic() >= self.checkpoint_due)),
+                *self.team.from_all((interruption.signal, time.monotonic() - self.checkpointed_at >= longest)),
                 strict=True,
             )
             # Before the frame, so that a finished run resumes at its last one
-            if frame_due or any(signals) or any(clocks):
+            if simulation.has_reached(end) or any(signals) or any(clocks):
                 self._save_checkpoint()
             if any(signals):
                 interruption.note(max(signals))
@@ -111,7 +117,7 @@ class Recording:
                 return frame, statistics
 
     def _save_checkpoint(self) -> None:
-        self.checkpoint_due = time.monotonic() + CHECKPOINT_SECONDS
+        self.checkpointed_at = time.monotonic()
         if self.folder:
             self._wait(STATE)
             state, end = capture(self.simulation), self.simulation.case.time.end

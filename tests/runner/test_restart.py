@@ -18,6 +18,7 @@ from fastdyn.cli import main
 from fastdyn.results import vtk
 from fastdyn.results.checkpoint import read_checkpoint
 from fastdyn.results.history_file import read_history
+from fastdyn.results.results_folder import ResultsFolder
 from fastdyn.runner import recording
 
 CASE = """
@@ -294,3 +295,16 @@ def test_a_run_from_before_the_auto_step_stays_with_cfl(tmp_path):
     )
     with pytest.raises(fastdyn.InputError, match=r"time\.step changed"):
         fastdyn.run(case.replace(time={"end": 3.0, "step": "auto"}), tmp_path, resume=True)
+
+
+def test_a_large_run_with_fast_frames_saves_only_the_first_and_the_last(tmp_path, monkeypatch):
+    case, saved = cases.falling_bar(20, 3.0, -1.0, 0.0, rows=30).replace(output={"frames": 10}), []
+    save = ResultsFolder.save_checkpoint
+    monkeypatch.setattr(ResultsFolder, "save_checkpoint", lambda *given: saved.append(1) or save(*given))
+    fastdyn.run(case, tmp_path / "all")
+    monkeypatch.setattr(recording, "SPARING_FROM_NODES", 10)
+    monkeypatch.setattr(recording, "NODES_SAVED_PER_SECOND", 0.1)
+    fastdyn.run(case, tmp_path / "few")
+    assert len(saved) == 11 + 2
+    every, few = (read_checkpoint(tmp_path / name / "checkpoint.npz") for name in ("all", "few"))
+    assert (few.frames, few.state["clock.time"]) == (every.frames, every.state["clock.time"])
