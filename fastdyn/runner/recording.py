@@ -1,5 +1,6 @@
 """A simulation taken to its end, with its rows, frames and checkpoints."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +16,6 @@ from fastdyn.solver.memory import give_back_memory
 from fastdyn.solver.result import Floats, Frame, Result
 from fastdyn.solver.simulation import Simulation
 from fastdyn.solver.state import capture
-import math
 
 Progress = Callable[[str, float], None]
 
@@ -47,7 +47,9 @@ class Recording:
         self.circumstances = {"threads": threads, "ranks": self.team.size, "resumed_at": simulation.time}
         self.checkpointed_at = -math.inf
         nodes = int(simulation.assembly.scene.first_node[-1])
-        self.least_between = min(nodes / NODES_SAVED_PER_SECOND, CHECKPOINT_SECONDS) * (nodes >= SPARING_FROM_NODES)
+        self.least_between = min(nodes / NODES_SAVED_PER_SECOND, CHECKPOINT_SECONDS) * (
+            nodes >= SPARING_FROM_NODES
+        )
         self.is_watched = any(self.team.from_all(on_frame is not None))
 
     def to_the_end(self) -> Result:
@@ -84,7 +86,9 @@ class Recording:
             frame_due = simulation.has_reached(simulation.next_frame_time)
             longest = self.least_between if frame_due else CHECKPOINT_SECONDS
             signals, clocks = zip(
-                *self.team.from_all((interruption.signal, time.monotonic() - self.checkpointed_at >= longest)),
+                *self.team.from_all(
+                    (interruption.signal, time.monotonic() - self.checkpointed_at >= longest)
+                ),
                 strict=True,
             )
             # Before the frame, so that a finished run resumes at its last one

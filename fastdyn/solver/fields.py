@@ -14,6 +14,7 @@ from fastdyn.kernels.elements.blocks import (
     LEAST_CORNER,
     POINT_ROWS,
     STRESS_XX,
+    STRESS_XY,
     VOLUME_RATIO,
 )
 from fastdyn.kernels.elements.eshelby import add_configurational_forces
@@ -101,11 +102,11 @@ def internal_forces(layout: Layout, sum_shares: Callable[[Floats], Floats]) -> F
 
 def cell_stresses(assembly: Assembly, layout: Layout) -> tuple[Floats, Floats]:
     """The mean Cauchy stress of each cell, and its von Mises stress."""
+    fields = fields_by_slot(layout)
+    fields.resize((STRESS_XY + 1, fields.shape[1]), refcheck=False)  # this is a run's peak of memory
     stress, von_mises = np.empty((len(layout.cell_slot), 6)), np.empty(len(layout.cell_slot))
     thickness = np.array([section.thickness for section in assembly.sections])
-    read_stresses(
-        fields_by_slot(layout), layout.cell_slot, assembly.cell_section, thickness, stress, von_mises
-    )
+    read_stresses(fields, layout.cell_slot, assembly.cell_section, thickness, stress, von_mises)
     return stress, von_mises
 
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -44,7 +45,7 @@ class Simulation:
     """The velocity at a whole step needs the kick after it, so reading a frame takes one more step."""
 
     def __init__(self, case: Case, assembly: Assembly, layout: Layout) -> None:
-        self.case, self.assembly, self.layout = case, assembly, layout
+        self.case, self.layout = case, layout
         self.team = Team()
         self.member: Member | None = None  # under MPI. Every rank must then make every call
         prepared = prepare(case, assembly, layout)
@@ -53,6 +54,9 @@ class Simulation:
             prepared.stable_step,
             prepared.added_mass,
         )
+        self.assembly = replace(
+            assembly, frequency_bound=np.zeros(0), piece=np.zeros(0, np.int32)
+        )  # for the set-up
         self.oversight, self.rims, self.faces = prepared.oversight, prepared.rims, prepared.faces
         self._sizes = {
             "nodes": int(np.count_nonzero(assembly.mass)),
@@ -181,11 +185,13 @@ class Simulation:
         if not with_fields:
             return None
 
-        acceleration = self._nodal(nodes.velocity)
-        acceleration -= velocity
-        acceleration *= 2.0 / (step_before + step.length)
-        velocity += 0.5 * step_before * acceleration
-        if at_points is not None and internal is not None:
+        change = self._nodal(nodes.velocity)
+        change -= velocity
+        acceleration = None if at_points is None else 2.0 / (step_before + step.length) * change
+        change *= step_before / (step_before + step.length)
+        velocity += change
+        del change
+        if at_points is not None and internal is not None and acceleration is not None:
             motion = np.stack([displacement, velocity, acceleration - (nodes.gravity_x, nodes.gravity_y)])
             optional |= configurational_fields(
                 self.assembly, self.layout, at_points, internal, motion, self._sum_shares
@@ -193,6 +199,9 @@ class Simulation:
         contact_force = np.zeros(velocity.shape)
         if interval > 0.0:
             surface = self.layout.surface_nodes
+            surface = surface[
+                impulse[self.layout.on_surface(surface)].any(axis=1)
+            ]  # unwritten zeros take no memory
             contact_force[surface] = impulse[self.layout.on_surface(surface)] / interval
         vectors = [field[:, : self.case.dimension] for field in (displacement, velocity, contact_force)]
         return Frame(now, vectors[0], vectors[1], vectors[2], stress, von_mises, moved, optional, angle)

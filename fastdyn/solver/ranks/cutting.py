@@ -88,8 +88,6 @@ class Cutter:
             elements=whole.elements[:0],
             first_cell=slice(None),
             element_of=slice(None),
-            frequency_bound=whole.frequency_bound[:0],
-            piece=whole.piece[:0],
             body_of_piece=whole.body_of_piece[part.pieces],
             boundary=whole.boundary[nodes],
             on_axis=whole.on_axis[:0],
