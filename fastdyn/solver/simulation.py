@@ -12,6 +12,7 @@ from fastdyn.errors import RunError, warn
 from fastdyn.kernels.stepping import loop
 from fastdyn.kernels.stepping.clock import CLOSES_ENERGY, STEERS, next_due, reached
 from fastdyn.kernels.stepping.history import EnergyColumns
+from fastdyn.mesh.arrays import chunks
 from fastdyn.model import Case
 from fastdyn.model.schedule import CONFIGURATIONAL
 from fastdyn.parallel.team import Team
@@ -185,12 +186,12 @@ class Simulation:
         if not with_fields:
             return None
 
-        change = self._nodal(nodes.velocity)
-        change -= velocity
-        acceleration = None if at_points is None else 2.0 / (step_before + step.length) * change
-        change *= step_before / (step_before + step.length)
-        velocity += change
-        del change
+        mean_step, acceleration = 0.5 * (step_before + step.length), None
+        if at_points is not None:
+            acceleration = (self._nodal(nodes.velocity) - velocity) / mean_step
+        for chunk in chunks(len(velocity)):  # a whole copy would be the run's peak of memory
+            change = from_slots(nodes.velocity[nodes.source], self.layout.node_slot[chunk]) - velocity[chunk]
+            velocity[chunk] += 0.5 * step_before / mean_step * change
         if at_points is not None and internal is not None and acceleration is not None:
             motion = np.stack([displacement, velocity, acceleration - (nodes.gravity_x, nodes.gravity_y)])
             optional |= configurational_fields(

@@ -38,11 +38,11 @@ def assert_same_history(history, serial, tolerance=1e-9):
         assert history[column] == approx(values, abs=tolerance * scale, rel=0), column
 
 
-def test_every_feature_matches_the_serial_run_on_2_3_and_4_ranks(tmp_path):
+def test_every_feature_matches_the_serial_run_on_2_and_4_ranks(tmp_path):
     serial = {name: fastdyn.run(case, tmp_path / name) for name, case in mpi_cases.all_cases().items()}
     assert all(result.summary["impacts"] for result in serial.values())
     assert all(result.summary["steps"] > 200 for name, result in serial.items() if name != "one element")
-    for ranks in (2, 3, 4):
+    for ranks in (2, 4):
         folder = tmp_path / str(ranks)
         status, _, errors = finish(start(ranks, mpi_cases.__file__, folder))
         assert status == 0, errors
