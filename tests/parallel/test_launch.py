@@ -1,6 +1,9 @@
 import json
 import os
+import re
+import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -60,3 +63,14 @@ def test_independent_jobs_in_one_step_each_do_their_work(launch, tmp_path, capsy
     assert json.loads((results / "summary.json").read_text())["ranks"] == 1
     launch({"FASTDYN_MPI": "0"})
     assert fastdyn.run(fastdyn.load_case(case)).summary["ranks"] == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs bash")
+def test_the_manuals_batch_script_gives_srun_its_cores():
+    script = re.search(
+        r"#!/bin/bash\n(.*?)```", (Path(__file__).parents[2] / "docs/mpi.md").read_text("utf-8"), re.DOTALL
+    )[1]
+    mock = 'SLURM_CPUS_PER_TASK=32; srun() { echo "$@"; }\n'
+    assert subprocess.check_output(["bash", "-c", mock + script], text=True).startswith(
+        "--cpus-per-task=32 fastdyn run"
+    )
