@@ -9,6 +9,7 @@ from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
 
 from fastdyn.jit.cache import keep_on_disk
+from fastdyn.jit.indexing import KernelCompiler
 from fastdyn.jit.parts import AS_PART
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,7 +27,8 @@ def compiled(function: Function) -> Function:
 
 def callback(signature: Any, *functions: Callable[..., Any], **options: Any) -> Any:
     """Compile the first function now, with an address, and keep it on disk. The others are those that it calls."""
-    compiled = CFunc(functions[0], (signature.args, signature.return_type), {}, OPTIONS | options)
+    kinds = signature.args, signature.return_type
+    compiled = CFunc(functions[0], kinds, {}, OPTIONS | options, KernelCompiler)
     keep_on_disk(compiled, *functions)
     compiled.compile()
     return compiled

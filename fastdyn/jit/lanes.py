@@ -177,6 +177,22 @@ def all_below(_: Any, value: Any, bound: Any) -> Any:
 
 
 @intrinsic
+def bits_not_above(_: Any, value: Any, bound: Any) -> Any:
+    """A bit for each lane, from the lowest."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.zext(builder.bitcast(builder.fcmp_ordered("<=", *arguments), ir.IntType(WIDTH)), _WORD)
+
+    return types.int64(_LANES, _LANES), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """Its place. There must be one."""
+    return types.int64(types.int64), lambda _c, builder, _s, given: builder.cttz(given[0], ir.IntType(1)(1))
+
+
+@intrinsic
 def usually(_: Any, truth: Any) -> Any:
     """LLVM then spills its registers in the other branch."""
 
@@ -246,13 +262,16 @@ def _split_xy(context: Any, builder: Any, low: Any, high: Any) -> Any:
     return context.make_tuple(builder, _TWO_LANES, parts)
 
 
+def _numbers(context: Any, builder: Any, kind: Any, indices: Any, at: Any) -> list[Any]:
+    entries = _entry(context, builder, kind, indices, at, ir.IntType(kind.dtype.bitwidth))
+    return [builder.zext(builder.load(builder.gep(entries, [_WORD(lane)])), _WORD) for lane in range(WIDTH)]
+
+
 def _indexed_pairs(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     array, first, nodes, at = arguments[:4]
-    base = _entry(context, builder, signature.args[0], array, builder.add(first, first), _DOUBLE)
-    short = ir.IntType(16)
-    entries = _entry(context, builder, signature.args[2], nodes, at, short)
-    numbers = [builder.load(builder.gep(entries, [_WORD(lane)])) for lane in range(WIDTH)]
-    places = [builder.gep(base, [builder.zext(number, _WORD)]) for number in numbers]
+    unit = _DOUBLE if signature.args[2].dtype == types.uint16 else _PAIR
+    base = _entry(context, builder, signature.args[0], array, builder.add(first, first), unit)
+    places = [builder.gep(base, [each]) for each in _numbers(context, builder, signature.args[2], nodes, at)]
     return [builder.bitcast(place, _PAIR.as_pointer()) for place in places]
 
 
@@ -409,7 +428,7 @@ def consecutive(_: Any, nodes: Any, at: Any) -> Any:
 
 @intrinsic
 def gather_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any) -> Any:
-    """The x and y of the nodes `first + nodes[at:at + WIDTH] / 2`. They are uint16, and doubled to save a shift."""
+    """The x and y of the nodes `first + nodes[at:at + WIDTH]`. As uint16 those are doubled, to save a shift."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         parts = [

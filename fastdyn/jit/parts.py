@@ -7,7 +7,8 @@ stays as it was lowered until a kernel takes it in, which halves the time that c
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+
+from fastdyn.jit.indexing import KernelCompiler
 
 _SKIPPED = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")
 # For closures, `with`, array expressions and the like, which a part does without
@@ -56,7 +57,7 @@ class _Part(JITCodeLibrary):
         self._finalized = True
 
 
-class _PartCompiler(Compiler):
+class _PartCompiler(KernelCompiler):
     def define_pipelines(self) -> Any:
         pipelines = super().define_pipelines()
         for pipeline in pipelines:

@@ -9,7 +9,6 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-# Numba checks a signed index for wrap-around at every use
 Index = Annotated[int, np.uint32]
 
 Row = TypeVar("Row", covariant=True)

@@ -33,11 +33,15 @@ Floats2 = Annotated[NDArray[np.float64], np.float64, 2]
 Floats3 = Annotated[NDArray[np.float64], np.float64, 3]
 Ints1 = Annotated[NDArray[np.int64], np.int64, 1]
 Ints2 = Annotated[NDArray[np.int64], np.int64, 2]
-# Numba checks a signed index for wrap-around at every use
 Indices1 = Annotated[NDArray[np.uint32], np.uint32, 1]
 Indices2 = Annotated[NDArray[np.uint32], np.uint32, 2]
 Shorts1 = Annotated[NDArray[np.uint16], np.uint16, 1]
 Flags2 = Annotated[NDArray[np.uint8], np.uint8, 2]
+# The last axis of these has length 2, so finding a row takes no multiplication
+Vectors = Annotated[NDArray[np.float64], np.float64, 2, 2]
+VectorCopies = Annotated[NDArray[np.float64], np.float64, 3, 2]
+IntPairs = Annotated[NDArray[np.int64], np.int64, 2, 2]
+IndexPairs = Annotated[NDArray[np.uint32], np.uint32, 2, 2]
 
 _WORD = ir.IntType(64)
 _CACHE_LINE = 64
@@ -79,9 +83,11 @@ class Struct:
             words.view(np.int64 if kind is int else np.float64)[word] = value
             return
         if get_origin(kind) is Annotated:
-            _, dtype, ndim = get_args(kind)
+            _, dtype, ndim, *width = get_args(kind)
             if value.dtype != dtype or value.ndim != ndim or not value.flags.c_contiguous:
                 raise TypeError(f"{name} must be a contiguous {ndim}D array of {np.dtype(dtype)}")
+            if width and value.shape[-1] != width[0]:
+                raise TypeError(f"the last axis of {name} must have length {width[0]}")
             value = value.view(np.recarray) if value.dtype.names else value
             words[word : word + 1 + ndim] = (value.ctypes.data, *value.shape)
         elif issubclass(kind, Record):
@@ -128,7 +134,7 @@ def numba_type(kind: Any) -> Any:
     if kind in (int, float):
         return types.int64 if kind is int else types.float64
     if get_origin(kind) is Annotated:
-        _, dtype, ndim = get_args(kind)
+        dtype, ndim = get_args(kind)[1:3]
         return types.Array(from_dtype(np.dtype(dtype)), ndim, "C")
     return from_dtype(kind.dtype) if issubclass(kind, Record) else StructType(kind)
 
@@ -184,6 +190,8 @@ def _read(context: Any, builder: Any, owner: StructType, pointer: Any, name: str
         return read(builder, pointer, word, context.get_value_type(field))
     item = context.get_data_type(field.dtype)
     shape = [fixed(builder, pointer, word + 1 + axis, _WORD) for axis in range(field.ndim)]
+    if width := get_args(kind)[3:]:
+        shape[-1] = _WORD(width[0])
     strides = [_WORD(context.get_abi_sizeof(item))]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastdyn.jit.lanes import WIDTH
 from fastdyn.jit.records import Table
 from fastdyn.jit.tasks import address_of
 from fastdyn.kernels.contact.averaging import MOST_STRIPS
@@ -94,7 +95,7 @@ def room_for_neighbours(outline: Outline) -> dict[str, Any]:
         "first_in_bucket": _indices((2 << vertices.bit_length()) + 2),
         "in_buckets": _indices(8 * vertices),
         "chunks": Chunk.table(chunks),
-        **_lists(chunks, 4 * min(vertices, CHUNK)),
+        **_lists(chunks, WIDTH * min(vertices, CHUNK // 2)),
     }
 
 

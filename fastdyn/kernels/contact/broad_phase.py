@@ -3,7 +3,8 @@
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine, viewing
-from fastdyn.jit.structs import Floats2
+from fastdyn.jit.lanes import WIDTH, Lanes, gather_xy, larger, largest, load_xy, spread, store_xy
+from fastdyn.jit.structs import Vectors
 from fastdyn.jit.threads import for_each
 from fastdyn.kernels.contact.outline import Outline, conforms, locate, measure_segments
 from fastdyn.kernels.contact.rows import HAIR
@@ -148,15 +149,24 @@ def _rebuild(pairs: Pairs) -> bool:
 
 
 @viewing
-def _moved(pairs: Pairs) -> Floats2:
+def _moved(pairs: Pairs) -> Vectors:
     nodes = pairs.surface.nodes
     return nodes.displacement[nodes.source, pairs.surface.first :]
 
 
 @inlined
-def _place_now(outline: Outline, moved: Floats2, vertex: int) -> tuple[float, float]:
+def _place_now(outline: Outline, moved: Vectors, vertex: int) -> tuple[float, float]:
     node, rest = outline.node[vertex], outline.rest_place
     return rest[vertex, 0] + moved[node, 0], rest[vertex, 1] + moved[node, 1]
+
+
+@inlined
+def _strayed(rigid: tuple[float, ...], now: tuple[Lanes, Lanes], then: tuple[Lanes, Lanes]) -> Lanes:
+    """The squared distance from where a rigid motion leads."""
+    shift_x, shift_y, turn_x, turn_y = rigid
+    dx = now[0] - (shift_x + turn_x * then[0] - turn_y * then[1])
+    dy = now[1] - (shift_y + turn_y * then[0] + turn_x * then[1])
+    return dx * dx + dy * dy
 
 
 def place_vertices(pairs: Pairs, chunk: int) -> None:
@@ -166,19 +176,36 @@ def place_vertices(pairs: Pairs, chunk: int) -> None:
         _moved(pairs),
         vertices_of(pairs, chunk),
     )
-    place, built_at, farthest = outline.place, near.built_at, 0.0
-    shift_x, shift_y, turn_x, turn_y = near.shift_x, near.shift_y, near.turn_x, near.turn_y
-    for vertex in range(start, stop):
-        x, y = _place_now(outline, moved, vertex)
-        dx = x - (shift_x + turn_x * built_at[vertex, 0] - turn_y * built_at[vertex, 1])
-        dy = y - (shift_y + turn_y * built_at[vertex, 0] + turn_x * built_at[vertex, 1])
-        place[vertex, 0], place[vertex, 1], farthest = x, y, max(farthest, dx * dx + dy * dy)
+    place, built_at, in_lanes, farthest_lanes = (
+        outline.place,
+        near.built_at,
+        stop - (stop - start) % WIDTH,
+        spread(0.0),
+    )
+    rigid = near.shift_x, near.shift_y, near.turn_x, near.turn_y
+    for vertex in range(start, in_lanes, WIDTH):
+        (x, y), (ux, uy) = load_xy(outline.rest_place, vertex), gather_xy(moved, 0, outline.node, vertex)
+        store_xy(place, vertex, x + ux, y + uy)
+        farthest_lanes = larger(_strayed(rigid, (x + ux, y + uy), load_xy(built_at, vertex)), farthest_lanes)
+    farthest = largest(farthest_lanes)
+    for vertex in range(in_lanes, stop):
+        place[vertex, 0], place[vertex, 1] = now = _place_now(outline, moved, vertex)
+        farthest = max(farthest, _strayed(rigid, now, (built_at[vertex, 0], built_at[vertex, 1])))
     near.chunks[chunk].farthest = farthest
 
 
 @inlined
-def move_outline(pairs: Pairs) -> float:
-    """Put the vertices where they are now. Returns the farthest move since the lists were built, squared.
+def farthest_move(near: Neighbours) -> float:
+    """Since the lists were built, squared."""
+    farthest = 0.0
+    for chunk in near.chunks:
+        farthest = max(farthest, chunk.farthest)
+    return farthest
+
+
+@inlined
+def move_outline(pairs: Pairs) -> None:
+    """Put the vertices where they are now, and note how far they have moved since the lists were built.
 
     A piece that is alone comes no nearer to itself by moving rigidly, so that is left out.
     """
@@ -195,16 +222,12 @@ def move_outline(pairs: Pairs) -> float:
         near.shift_y = y0 - (turn_y * built_at[0, 0] + turn_x * built_at[0, 1])
         near.turn_x, near.turn_y = turn_x, turn_y
     for_each(pairs.crew, pairs.placing_task, pairs, len(near.chunks))
-    farthest = 0.0
-    for chunk in near.chunks:
-        farthest = max(farthest, chunk.farthest)
-    return farthest
 
 
 @inlined
-def keep_fresh(pairs: Pairs, farthest: float) -> bool:
+def keep_fresh(pairs: Pairs) -> bool:
     near, place, built_at = pairs.neighbours, pairs.outline.place, pairs.neighbours.built_at
-    if farthest > 0.25 * near.skin * near.skin or near.is_due:
+    if farthest_move(near) > 0.25 * near.skin * near.skin or near.is_due:
         near.stale, near.is_due = 1, 0
         for chunk in near.chunks:
             chunk.farthest = 0.0

@@ -5,7 +5,17 @@ import math
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.lanes import WIDTH, all_below, load, load_xy, magnitude
 from fastdyn.jit.records import Table
-from fastdyn.jit.structs import Flags2, Floats1, Floats2, Indices1, Ints1, Ints2, Struct, between
+from fastdyn.jit.structs import (
+    Flags2,
+    Floats1,
+    Indices1,
+    IntPairs,
+    Ints1,
+    Ints2,
+    Struct,
+    Vectors,
+    between,
+)
 from fastdyn.jit.summation import compensated
 from fastdyn.jit.tasks import call
 from fastdyn.kernels.contact import node_contact as c
@@ -42,25 +52,25 @@ class Constraints(Struct):
     pushing_out: float = 0.0  # its opening rate in this step, for each unit of overlap
     conflicts: Conflicts
 
-    held_by: Ints2  # for each node and component, FREE or the amplitude of its set velocity
-    held_velocity: Floats2
+    held_by: IntPairs  # for each node and component, FREE or the amplitude of its set velocity
+    held_velocity: Vectors
     reported_as: (
         Ints2  # likewise, the place of its support among the resultants, or -1. Empty if none has a name
     )
-    holding: Floats2  # each constrained node's impulse from its supports, for a unit of mass
+    holding: Vectors  # each constrained node's impulse from its supports, for a unit of mass
 
     # A node is looked at again only when it and the obstacles may have used up its clearance
     watched: (
         Indices1  # the first of each WIDTH nodes among which one is exposed or held, plus 1 if one is held
     )
     clearance: Floats1
-    seen_at: Floats2  # its displacement then
+    seen_at: Vectors  # its displacement then
     obstacle_path: float = 0.0
 
     closed: Flags2  # for each node and obstacle
     impacts: int = 0
     deepest: float = 0.0
-    node_impulse: Floats2  # since the last frame
+    node_impulse: Vectors  # since the last frame
     node_push: (
         Floats1  # its normal part over `pushing_time`, from `pushes_from` on. Empty unless it is asked for
     )

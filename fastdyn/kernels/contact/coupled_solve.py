@@ -6,7 +6,7 @@ A node that is also held or on an obstacle is one more block of each sweep, solv
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.structs import Indices1, Ints1, between
+from fastdyn.jit.structs import Indices1, Ints1
 from fastdyn.kernels.contact.active_set import solve_active_set
 from fastdyn.kernels.contact.conflicts import GRAZING, SHORTEST_LEVER
 from fastdyn.kernels.contact.constraints import FREE, GIVE, constrained_velocity
@@ -18,11 +18,11 @@ from fastdyn.kernels.storage.nodes import mass_of
 
 # A sweep's largest change of velocity, over the largest that a contact gives
 TOLERANCE = 1e-6
-_EXACT = 1e-12
+EXACT = 1e-12
 _POLISHING_SWEEPS = 40
 MOST_SWEEPS = 200
-_ROUND_OFF = 1e-14
-_AMPLIFIED = 100.0
+ROUND_OFF = 1e-14
+AMPLIFIED = 100.0
 _WEDGING = 30.0  # the most that an impulse may exceed all the momentum there is, as in a thin wedge
 _FAST = 0.03  # a sweep that shrinks the change to this share needs no help
 
@@ -47,7 +47,7 @@ def _is_blocked(pairs: Pairs, row: Contact, advance: float) -> bool:
 
 
 @inlined
-def _aim(pairs: Pairs, row: Contact) -> float:
+def aim(pairs: Pairs, row: Contact) -> float:
     """Set what the contact asks of the velocities. Returns the part of that which an obstacle or a press fit drives."""
     nodes, advance = pairs.surface.nodes, 0.0
     before = nodes.velocity[nodes.source, pairs.surface.first :]
@@ -69,7 +69,7 @@ def _aim(pairs: Pairs, row: Contact) -> float:
 
 @inlined
 def _prepare(pairs: Pairs, row: Contact, is_supported: bool) -> None:
-    driven = _aim(pairs, row)
+    driven = aim(pairs, row)
     set_compliances(pairs, row)
     mass = pairs.limits.obstacles[row.rule].mass if is_supported and is_on_obstacle(pairs, row) else 0.0
     row.blocked = is_supported and not mass and _is_blocked(pairs, row, driven)
@@ -156,23 +156,22 @@ def _sweep(pairs: Pairs, members: Indices1, entries: Ints1) -> tuple[float, floa
 
 
 @subroutine
-def solve_island(pairs: Pairs, island: int, worker: int) -> None:
-    islands, rows = pairs.islands, pairs.contacts.rows
-    members = between(islands.contacts, islands.first_contact[island], islands.first_contact[island + 1])
-    entries = between(islands.entries, islands.first_entry[island], islands.first_entry[island + 1])
+def sweep_island(pairs: Pairs, island: int, worker: int, members: Indices1, entries: Ints1) -> int:
+    """Returns the number of sweeps."""
+    rows = pairs.contacts.rows
     speed, mass = _start(pairs, members, entries)
-    noise, has_friction = _ROUND_OFF * speed, False  # a node that an obstacle has stopped keeps that much
+    noise, has_friction = ROUND_OFF * speed, False  # a node that an obstacle has stopped keeps that much
     for contact in members:
         has_friction |= rows[contact].friction > 0.0
         velocity = pairs.velocity[pairs.contacts.terms[rows[contact].first_term].node]
-        noise = max(noise, _ROUND_OFF * (abs(velocity[0]) + abs(velocity[1])))
+        noise = max(noise, ROUND_OFF * (abs(velocity[0]) + abs(velocity[1])))
 
     sweeps, last_change, next_direct = 0, math.inf, 2
     while True:
         sweeps += 1
         change, largest = _sweep(pairs, members, entries)
-        scale = min(largest, _AMPLIFIED * speed)  # impulses that cancel must not excuse an error
-        exact = change <= _EXACT * scale + _ROUND_OFF * largest + noise or len(members) + len(entries) == 1
+        scale = min(largest, AMPLIFIED * speed)  # impulses that cancel must not excuse an error
+        exact = change <= EXACT * scale + ROUND_OFF * largest + noise or len(members) + len(entries) == 1
         converged = exact or change <= TOLERANCE * scale
         is_fast = change < _FAST * last_change
         polishing = sweeps < _POLISHING_SWEEPS and (pairs.polishes or not has_friction or is_fast)
@@ -185,13 +184,8 @@ def solve_island(pairs: Pairs, island: int, worker: int) -> None:
             )  # ever more seldom, or the two could undo each other for ever
         last_change = change
 
-    effort = pairs.efforts[worker * EFFORT_SPACING]
-    effort.iterations, effort.most_iterations = (
-        effort.iterations + sweeps,
-        max(effort.most_iterations, sweeps),
-    )
     if not converged:
-        effort.unconverged, effort.error = (
-            effort.unconverged + 1,
-            max(effort.error, change / max(scale, change)),
-        )
+        effort = pairs.efforts[worker * EFFORT_SPACING]
+        effort.unconverged += 1
+        effort.error = max(effort.error, change / max(scale, change))
+    return sweeps

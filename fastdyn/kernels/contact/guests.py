@@ -12,6 +12,7 @@ from fastdyn.jit.tasks import call
 from fastdyn.kernels.contact.islands import find_islands
 from fastdyn.kernels.contact.rows import add_term, is_on_obstacle, terms_of
 from fastdyn.kernels.contact.storage import FROZEN, GUEST, NO_VERTEX, OWN, Contact, Pairs
+from fastdyn.kernels.storage.searching import first_not_below
 
 # A contact in a message starts with these. Each term follows as a node's number and a weight.
 _VERTEX, _ON_VERTEX, _IS_GUARD, _ON_OBSTACLE, _RULE, _TERMS, _NUMBERS = range(7)
@@ -107,22 +108,13 @@ def pack_contacts(guests: Guests, _: int) -> None:
         guests.first_word_out[peer + 1], guests.first_sent[peer + 1] = word, sent
 
 
-@inlined
-def _first_not_below(values: Ints1, count: int, wanted: int) -> int:
-    low, high = 0, count
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if values[middle] < wanted else (low, middle)
-    return low
-
-
 @subroutine
 def _read(guests: Guests, at: int, row: Contact) -> bool:
     """Whether any of its nodes is here."""
     words, pairs, contacts, numbers = guests.inbox, guests.pairs, guests.pairs.contacts, guests.known_numbers
     row.first_term, row.origin = contacts.term_count, GUEST
     for term in range(at + HEAD, at + HEAD + 2 * int(words[at + _TERMS]), 2):
-        found = _first_not_below(numbers, len(numbers), int(words[term]))
+        found = first_not_below(numbers, len(numbers), int(words[term]))
         if found < len(numbers) and numbers[found] == words[term]:
             add_term(contacts, guests.known_nodes[found], words[term + 1])
         else:
@@ -138,7 +130,7 @@ def _read(guests: Guests, at: int, row: Contact) -> bool:
 
 @inlined
 def _has_twin(guests: Guests, count: int, vertex: int, on_vertex: int) -> bool:
-    found, row = False, _first_not_below(guests.row_vertex, count, on_vertex)
+    found, row = False, first_not_below(guests.row_vertex, count, on_vertex)
     while row < count and guests.row_vertex[row] == on_vertex:
         found, row = found or guests.row_on_vertex[row] == vertex, row + 1
     return found

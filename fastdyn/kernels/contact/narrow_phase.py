@@ -7,6 +7,7 @@ grows from 0 as a boundary is crossed, so holding it holds the overlap, and no m
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.lanes import WIDTH, bits_not_above, gather_xy, load, lowest_bit
 from fastdyn.jit.structs import Indices1, between, signed
 from fastdyn.kernels.contact.averaging import add_average, allowance, is_averaged_over, lies_along
 from fastdyn.kernels.contact.broad_phase import NEAR, reach
@@ -28,6 +29,7 @@ from fastdyn.kernels.contact.storage import Pairs
 from fastdyn.kernels.contact.twins import drop_twins
 
 _CORNER = 0.005  # of a segment: two corners that meet must not slip past each other on a tilt
+_BITS = 56  # whole lanes, and no sign
 _DETOUR = 4.0  # a way out may be this much longer than the shortest, if that one does not face the vertex
 
 
@@ -193,18 +195,33 @@ def _is_close(pairs: Pairs, vertex: int, segment: int) -> bool:
     return (remembered and gap < HAIR * outline.length[segment]) or lies_along(outline, vertex, segment)
 
 
+@inlined
+def _list_within(pairs: Pairs, chunk: int) -> int:
+    """Put the entries whose gap is within their front in `chosen`, and return their number.
+
+    As bits, since a branch for each would be guessed wrong too often. The lists have room for whole lanes.
+    """
+    near, place, normal = pairs.neighbours, pairs.outline.place, pairs.outline.normal
+    vertices, segments, fronts = near.vertices[chunk], near.segments[chunk], near.fronts[chunk]
+    listed, chosen, count = near.chunks[chunk].listed, near.chosen[chunk], 0
+    for start in range(0, listed, _BITS):
+        entries, bits = min(_BITS, listed - start), 0
+        for at in range(start, start + entries, WIDTH):
+            (x, y), (x0, y0) = gather_xy(place, 0, vertices, at), gather_xy(place, 0, segments, at)
+            nx, ny = gather_xy(normal, 0, segments, at)
+            gap = nx * (x - x0) + ny * (y - y0)
+            bits |= bits_not_above(gap, load(fronts, at) + pairs.limits.touching_gap) << (at - start)
+        bits &= (1 << entries) - 1
+        while bits:
+            chosen[count], bits = start + lowest_bit(bits), bits & (bits - 1)
+            count += 1
+    return count
+
+
 def choose_segments(pairs: Pairs, chunk: int) -> None:
-    outline, near, place, piece = pairs.outline, pairs.neighbours, pairs.outline.place, pairs.outline.piece
-    vertices, segments, fronts, chosen = (
-        near.vertices[chunk],
-        near.segments[chunk],
-        near.fronts[chunk],
-        near.chosen[chunk],
-    )
-    listed, within, touching = near.chunks[chunk].listed, 0, pairs.limits.touching_gap
-    for entry in range(listed):  # without a branch, which would be guessed wrong too often
-        chosen[within] = entry
-        within += locate(outline, place, vertices[entry], segments[entry])[0] <= fronts[entry] + touching
+    near, piece = pairs.neighbours, pairs.outline.piece
+    vertices, segments, chosen = near.vertices[chunk], near.segments[chunk], near.chosen[chunk]
+    listed, within = near.chunks[chunk].listed, _list_within(pairs, chunk)
     count = stop = 0
     for entry in between(chosen, 0, within):
         vertex, touched = signed(vertices[entry]), piece[segments[entry]]

@@ -3,8 +3,14 @@
 import math
 
 from fastdyn.jit.compiling import compiled, inlined, subroutine
-from fastdyn.jit.lanes import WIDTH, load_xy, sqrt, store, store_xy
-from fastdyn.jit.structs import Floats1, Floats2, Indices1, Ints1, Struct
+from fastdyn.jit.lanes import WIDTH, gather_xy, load_xy, sqrt, store, store_xy
+from fastdyn.jit.structs import (
+    Floats1,
+    Indices1,
+    Ints1,
+    Struct,
+    Vectors,
+)
 
 STRAIGHT = 1e-6  # an angle, or a share of a segment, that is round-off
 SMOOTH = 0.85  # the cosine of the sharpest turn that stands for a curve
@@ -28,12 +34,12 @@ class Outline(Struct):
     preceding: Ints1
     piece: Indices1
 
-    place: Floats2
-    normal: Floats2
+    place: Vectors
+    normal: Vectors
     length: Floats1
 
     # Of the undeformed mesh. A curvature is positive where the boundary is convex.
-    rest_place: Floats2
+    rest_place: Vectors
     rest_length: Floats1
     depth: Floats1  # of the cell behind the segment. It is 0 on the axis, which touches nothing
     bend: Floats1  # the curvature at the vertex, which is infinite at a corner
@@ -56,30 +62,26 @@ def trace_stretches(following: Ints1, bend: Floats1, position: Ints1, stretch: I
 
 
 @subroutine
-def measure_segments(outline: Outline, place: Floats2, start: int, stop: int) -> None:
+def measure_segments(outline: Outline, place: Vectors, start: int, stop: int) -> None:
     normal, length, following = outline.normal, outline.length, outline.following
     if not outline.planar:
         return
-    for segment in range(start, stop):
-        end = following[segment]
-        normal[segment, 0], normal[segment, 1] = (
-            place[end, 1] - place[segment, 1],
-            place[segment, 0] - place[end, 0],
-        )
     in_lanes = stop - (stop - start) % WIDTH
     for segment in range(start, in_lanes, WIDTH):
-        x, y = load_xy(normal, segment)
+        (x0, y0), (x1, y1) = load_xy(place, segment), gather_xy(place, 0, following, segment)
+        x, y = y1 - y0, x0 - x1
         lengths = sqrt(x * x + y * y)
         store(length, segment, lengths)
         store_xy(normal, segment, x * (1.0 / lengths), y * (1.0 / lengths))
     for segment in range(in_lanes, stop):
-        nx, ny = normal[segment, 0], normal[segment, 1]
+        end = following[segment]
+        nx, ny = place[end, 1] - place[segment, 1], place[segment, 0] - place[end, 0]
         length[segment] = math.sqrt(nx * nx + ny * ny)
         normal[segment, 0], normal[segment, 1] = nx * (1.0 / length[segment]), ny * (1.0 / length[segment])
 
 
 @inlined
-def locate(outline: Outline, place: Floats2, vertex: int, segment: int) -> tuple[float, float, float]:
+def locate(outline: Outline, place: Vectors, vertex: int, segment: int) -> tuple[float, float, float]:
     """A vertex's gap to a segment's line, its distance along it from the start, and how far past an end that is."""
     dx, dy = place[vertex, 0] - place[segment, 0], place[vertex, 1] - place[segment, 1]
     nx, ny = outline.normal[segment, 0], outline.normal[segment, 1]

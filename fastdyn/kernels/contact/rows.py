@@ -2,7 +2,7 @@
 
 from fastdyn.jit.compiling import inlined, subroutine, viewing
 from fastdyn.jit.records import Table
-from fastdyn.jit.structs import Floats2, between
+from fastdyn.jit.structs import Vectors, between
 from fastdyn.kernels.contact.outline import Outline
 from fastdyn.kernels.contact.storage import MOST_TERMS, NO_VERTEX, OWN, Contact, Contacts, Memory, Pairs, Term
 
@@ -113,7 +113,7 @@ def impulse_of(row: Contact, push: float, drag: float) -> tuple[float, float]:
 
 
 @inlined
-def rates(velocity: Floats2, terms: Table[Term], row: Contact) -> tuple[float, float]:
+def rates(velocity: Vectors, terms: Table[Term], row: Contact) -> tuple[float, float]:
     """How fast the gap opens and the faces slide, but for an obstacle's motion."""
     vx = vy = 0.0
     for index in range(row.first_term, row.term_stop):
@@ -124,7 +124,7 @@ def rates(velocity: Floats2, terms: Table[Term], row: Contact) -> tuple[float, f
 
 @inlined
 def apply(
-    velocity: Floats2, mobility: Floats2, terms: Table[Term], row: Contact, push: float, drag: float
+    velocity: Vectors, mobility: Vectors, terms: Table[Term], row: Contact, push: float, drag: float
 ) -> None:
     jx, jy = impulse_of(row, push, drag)
     for index in range(row.first_term, row.term_stop):

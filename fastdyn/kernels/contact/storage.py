@@ -1,7 +1,17 @@
 """The arrays of the contacts that couple nodes: between boundaries, and between an edge and an obstacle."""
 
 from fastdyn.jit.records import Index, Record, Table
-from fastdyn.jit.structs import Floats1, Floats2, Indices1, Indices2, Ints1, Ints2, Struct
+from fastdyn.jit.structs import (
+    Floats1,
+    Floats2,
+    IndexPairs,
+    Indices1,
+    Indices2,
+    Ints1,
+    Ints2,
+    Struct,
+    Vectors,
+)
 from fastdyn.jit.threads import Crew
 from fastdyn.kernels.contact.constraints import Constraints
 from fastdyn.kernels.contact.outline import Outline
@@ -79,7 +89,7 @@ class Memories(Struct):
     """The contacts of the step before."""
 
     count: int = 0
-    ranges: Indices2  # each vertex's start and stop among the rows
+    ranges: IndexPairs  # each vertex's start and stop among the rows
     rows: Table[Memory]
 
 
@@ -115,7 +125,7 @@ class Neighbours(Struct):
     shift_y: float = 0.0
     turn_x: float = 1.0
     turn_y: float = 0.0
-    built_at: Floats2
+    built_at: Vectors
     first_in_bucket: Indices1
     in_buckets: Indices1
     count: int = 0
@@ -145,7 +155,7 @@ class Edges(Struct):
     corner_distance: float = 0.0  # its answer
     adding_task: int = 0
     clearance: Floats1
-    seen_at: Floats2  # each segment's start and end
+    seen_at: Vectors  # each segment's start and end
     count: int = 0
     rows: Table[NearEdge]
 
@@ -222,9 +232,9 @@ class Pairs(Struct):
     polishes: int  # sweep on past the tolerance, since the energy step needs a smooth residual
 
     # For each surface node
-    mobility: Floats2  # the inverse mass, or 0 along a support
-    velocity: Floats2
-    reaction: Floats2  # the part of that which obstacles and supports gave
+    mobility: Vectors  # the inverse mass, or 0 along a support
+    velocity: Vectors
+    reaction: Vectors  # the part of that which obstacles and supports gave
 
     # Addresses of the tasks. The first is 0 if nothing can touch, and the others until something comes near.
     watch_task: int = 0

@@ -9,15 +9,17 @@ from fastdyn.jit.threads import for_each
 from fastdyn.kernels.contact.broad_phase import keep_fresh, move_outline, vertices_of
 from fastdyn.kernels.contact.conflicts import note_conflict
 from fastdyn.kernels.contact.constraints import book_impulse
-from fastdyn.kernels.contact.coupled_solve import solve_island
+from fastdyn.kernels.contact.coupled_solve import sweep_island
 from fastdyn.kernels.contact.islands import find_islands
 from fastdyn.kernels.contact.narrow_phase import find_contacts
 from fastdyn.kernels.contact.outline import measure_segments
 from fastdyn.kernels.contact.rows import impulse_of, is_on_obstacle, memories_of, partner, terms_of
-from fastdyn.kernels.contact.storage import OWN, Contact, Pairs
+from fastdyn.kernels.contact.small_islands import solve_small_island
+from fastdyn.kernels.contact.storage import EFFORT_SPACING, OWN, Contact, Islands, Pairs
 from fastdyn.kernels.storage.nodes import do_work, place_before, place_of, push
 from fastdyn.kernels.storage.ranks import IMPULSES, confer
 from fastdyn.kernels.storage.resultants import add_impulse
+from fastdyn.kernels.storage.searching import first_not_below
 from fastdyn.kernels.storage.step import share_before
 
 _ISLANDS_WORTH_A_RUN = 8
@@ -25,8 +27,9 @@ _ISLANDS_WORTH_A_RUN = 8
 
 def watch(pairs: Pairs, _: int) -> None:
     """Find out whether anything is near. After this task or the next, `out_of_room` asks for more and another call."""
-    near, farthest = pairs.neighbours, move_outline(pairs)
-    if (near.between_pieces or near.self_contact) and not keep_fresh(pairs, farthest):
+    near = pairs.neighbours
+    move_outline(pairs)
+    if (near.between_pieces or near.self_contact) and not keep_fresh(pairs):
         pairs.out_of_room = 1
     if pairs.edges.watch_task:
         call(pairs.edges.watch_task, pairs, 0)
@@ -50,12 +53,27 @@ def find(pairs: Pairs, _: int) -> None:
         pairs.out_of_room = 1
 
 
-def solve_islands(pairs: Pairs, worker: int) -> None:
+@inlined
+def _first_island_from(islands: Islands, contact: int) -> int:
+    return first_not_below(islands.first_contact, islands.count, contact)
+
+
+def solve_islands(pairs: Pairs, run: int) -> None:
     """A run of them with a fair share of the contacts. With -1 less an island's number, that one."""
-    islands, count, workers = pairs.islands, pairs.contacts.count, pairs.workers
-    for island in range(islands.count) if worker >= 0 else range(-1 - worker, -worker):
-        if worker < 0 or worker * count <= islands.first_contact[island] * workers < (worker + 1) * count:
-            solve_island(pairs, island, max(worker, 0))
+    islands, count, runs = pairs.islands, pairs.contacts.count, pairs.workers
+    start, stop, worker = -1 - run, -run, max(run, 0)
+    if run >= 0:
+        start = _first_island_from(islands, run * count // runs)
+        stop = _first_island_from(islands, (run + 1) * count // runs)
+    effort = pairs.efforts[worker * EFFORT_SPACING]
+    for island in range(start, stop):
+        members = between(islands.contacts, islands.first_contact[island], islands.first_contact[island + 1])
+        entries = between(islands.entries, islands.first_entry[island], islands.first_entry[island + 1])
+        iterations = 0 if len(entries) else solve_small_island(pairs, members)
+        if not iterations:
+            iterations = sweep_island(pairs, island, worker, members, entries)
+        effort.iterations += iterations
+        effort.most_iterations = max(effort.most_iterations, iterations)
 
 
 def solve(pairs: Pairs, _: int) -> None:

@@ -2,7 +2,7 @@
 
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.records import Record, Table
-from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct
+from fastdyn.jit.structs import Floats1, Ints1, Struct, Vectors
 from fastdyn.kernels.storage.nodes import Surface, do_work, place_of, push
 from fastdyn.kernels.storage.ranks import LOADS, confer
 
@@ -30,7 +30,7 @@ class Loads(Struct):
     forces: Table[Force]
     pressures: Table[Pressure]
     varying_nodes: Ints1
-    impulse: Floats2  # of the varying loads on each surface node, in this kick
+    impulse: Vectors  # of the varying loads on each surface node, in this kick
     is_round: int  # whether the analysis is axisymmetric
 
     # The stretch across a sheet or a bar at each pressure. The task measures it.

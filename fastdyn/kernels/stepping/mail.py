@@ -4,8 +4,9 @@ import math
 
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.records import add_to, clear
-from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct
-from fastdyn.kernels.contact.storage import Neighbours, Pairs
+from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct, Vectors
+from fastdyn.kernels.contact.broad_phase import farthest_move
+from fastdyn.kernels.contact.storage import Pairs
 from fastdyn.kernels.stepping.ledger import Ledger
 from fastdyn.kernels.storage.nodes import Surface
 from fastdyn.kernels.storage.step import ENERGY, Step
@@ -25,8 +26,8 @@ class Mail(Struct):
 
     # The slots of the nodes that several ranks' cells use, for each of those ranks in turn, this one too
     shared: Ints1
-    shares_out: Floats2
-    shares_in: Floats2
+    shares_out: Vectors
+    shares_in: Vectors
 
     # Own surface nodes that others follow, and those that this rank follows
     sent: Ints1
@@ -36,7 +37,7 @@ class Mail(Struct):
     velocities_out: Floats2  # the free one, and the one before
     velocities_in: Floats2
 
-    grouped_at: Floats2  # the own nodes' displacement when the halos were chosen
+    grouped_at: Vectors  # the own nodes' displacement when the halos were chosen
     leeway: float
 
     # One array that is summed over the ranks, and one of which the largest counts
@@ -63,15 +64,6 @@ def _farthest_and_fastest(mail: Mail) -> tuple[float, float]:
     return farthest, fastest
 
 
-@inlined
-def _drift(near: Neighbours) -> float:
-    """The farthest move since the lists were built, squared."""
-    farthest = 0.0
-    for chunk in near.chunks:
-        farthest = max(farthest, chunk.farthest)
-    return farthest
-
-
 def pack_forces(mail: Mail, _: int) -> None:
     nodes, ledger, extremes = mail.surface.nodes, mail.ledger, mail.ledger.extremes
     force, moved, velocity = (
@@ -96,7 +88,7 @@ def pack_forces(mail: Mail, _: int) -> None:
     largest[_SQUEEZE], largest[_STIFFENING] = -extremes.smallest_volume_ratio, extremes.stiffening
     largest[_FOLD], largest[_GRADIENT] = extremes.fold, extremes.linear_gradient
     largest[_FARTHEST], largest[_FASTEST] = _farthest_and_fastest(mail)
-    largest[_DRIFT], largest[CONTACT_COUNT] = _drift(near), pairs.contacts.count if pairs.awake else 0
+    largest[_DRIFT], largest[CONTACT_COUNT] = farthest_move(near), pairs.contacts.count if pairs.awake else 0
     largest[_IS_NEAR] = pairs.awake + len(pairs.edges.obstacles) + (near.count if pairs.watch_task else 0)
     for entry in range(EXTREMES):
         if math.isnan(largest[entry]):  # ranks might disagree on it

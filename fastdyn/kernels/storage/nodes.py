@@ -1,12 +1,18 @@
 """The state of the nodes, and the surface on which loads, supports and contact act."""
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.structs import Floats1, Floats2, Floats3, Indices1, Struct
+from fastdyn.jit.structs import (
+    Floats1,
+    Indices1,
+    Struct,
+    VectorCopies,
+    Vectors,
+)
 from fastdyn.kernels.storage.ranks import Ranks
 
 
 class Nodes(Struct):
-    position: Floats2
+    position: Vectors
     mass: Floats1
     inverse_mass: Floats1
     drag: Floats1  # Rayleigh's mass coefficient, or empty
@@ -14,9 +20,9 @@ class Nodes(Struct):
     gravity_y: float = 0.0
 
     # The state has one copy, or two when a step may be rejected. A step leads from `source` to `target`.
-    displacement: Floats3  # at the whole step
-    velocity: Floats3  # at the half step before it
-    force: Floats3  # internal forces and constant tractions
+    displacement: VectorCopies  # at the whole step
+    velocity: VectorCopies  # at the half step before it
+    force: VectorCopies  # internal forces and constant tractions
     source: int = 0
     target: int = 0
 
@@ -32,8 +38,8 @@ class Surface(Struct):
     first: int
     owned: int
     moved: int  # how many of them the spans hold: all but the halo
-    velocity: Floats2  # at the coming half step
-    dead_load: Floats2
+    velocity: Vectors  # at the coming half step
+    dead_load: Vectors
     piece: Indices1
     work: Floats1  # of the impulses on each piece, since its balance was last struck
 

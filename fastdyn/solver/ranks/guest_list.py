@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from fastdyn.jit.tasks import bound
 from fastdyn.kernels.contact import guests
+from fastdyn.kernels.contact.coupled_solve import EXACT, TOLERANCE
 from fastdyn.kernels.contact.guests import HEAD, Guests
 from fastdyn.kernels.contact.storage import Contact, Pairs
 from fastdyn.parallel.spans import offsets
@@ -22,8 +23,6 @@ TASKS = (
     guests.solve_again,
 )
 
-# As for one island's sweeps
-_TOLERANCE, _EXACT = 1e-6, 1e-12
 _FAST = 0.3  # the share of its mismatch that a round leaves
 _STALLED, _PATIENCE = 0.9, 12  # likewise, over so many rounds
 MOST_ROUNDS = 200
@@ -135,18 +134,18 @@ class GuestList:
     def agree(self) -> None:
         """Solve until no rank's impulses change another's."""
         earlier = [np.inf] * _PATIENCE
-        while (mismatch := self._take_the_owners()) > _EXACT:
+        while (mismatch := self._take_the_owners()) > EXACT:
             is_stalled = min(mismatch, *earlier[-_PATIENCE:]) > _STALLED * min(
                 earlier[:-_PATIENCE], default=np.inf
             )
             if (
                 is_stalled
                 or len(earlier) == _PATIENCE + MOST_ROUNDS
-                or _FAST * earlier[-1] < mismatch <= _TOLERANCE
+                or _FAST * earlier[-1] < mismatch <= TOLERANCE
             ):
                 break
             self._solve_again()
             earlier.append(mismatch)
-        if mismatch > _TOLERANCE and self._communicator.rank == 0:
+        if mismatch > TOLERANCE and self._communicator.rank == 0:
             effort = self._pairs.efforts[0]
             effort.unconverged, effort.error = effort.unconverged + 1, max(effort.error, mismatch)
