@@ -33,6 +33,7 @@ from fastdyn.kernels.storage.step import AT_POINTS, CORNERS, ENERGY, FIELDS
 
 _NODES_IN_CACHE = 20_000
 _GROUPS_AHEAD = 192 // WIDTH
+_SCATTERS_LATE = WIDTH == 8  # AVX-512 has the registers to keep a group's forces through the next one
 _LINE = 8  # the values in a cache line
 _LANE_NUMBERS = np.arange(float(WIDTH))
 
@@ -56,6 +57,11 @@ class _Sweep(NamedTuple):
     dashpots: int
     step: float
     per_step: float
+
+
+class _Gathered(NamedTuple):
+    modes: Several
+    gradient: Tensor  # at the first point
 
 
 class _Cell(NamedTuple):
@@ -106,14 +112,17 @@ def _answer(sweep: _Sweep, index: int, h: Tensor, point: Point) -> Answer:
 
 @inlined
 def _add_point(
-    sweep: _Sweep, group: int, index: int, modes: Several, cell: _Cell, running: Running
+    sweep: _Sweep, group: int, index: int, gathered: _Gathered, cell: _Cell, running: Running
 ) -> tuple[_Cell, Running]:
+    modes = gathered.modes
     element, law, wanted, cauchy = sweep.element, sweep.law, sweep.wanted, cell.cauchy
     energy, dissipation, most_distortion, most_dilation, least_hoop, most_hoop, flow, stiffening, damping = (
         running
     )
     geometry_at = sweep.geometry_at + group * element.geometry_size * WIDTH
     h, hoop, volume, kept = element.gradient(sweep.geometry, geometry_at, modes, index)
+    if element.points == 1:
+        h = gathered.gradient
     size = law.viscosity.size(element, law, sweep.geometry, geometry_at, modes)
     bent = element.bend(law, sweep.geometry, geometry_at, modes)
     point = _point(sweep, group, index, hoop, size, bent.strains)
@@ -176,7 +185,7 @@ def _add_point(
 
 
 @inlined
-def _integrate(sweep: _Sweep, group: int, modes: Several, running: Running) -> tuple[_Cell, Running]:
+def _integrate(sweep: _Sweep, group: int, gathered: _Gathered, running: Running) -> tuple[_Cell, Running]:
     """Written out, so that LLVM shares what the points have in common. Adding to -0 costs nothing."""
     zero = spread(0.0)
     cell = _Cell(
@@ -186,11 +195,11 @@ def _integrate(sweep: _Sweep, group: int, modes: Several, running: Running) -> t
         zero,
         zero,
     )
-    cell, running = _add_point(sweep, group, 0, modes, cell, running)
+    cell, running = _add_point(sweep, group, 0, gathered, cell, running)
     if sweep.element.points == 4:
-        cell, running = _add_point(sweep, group, 1, modes, cell, running)
-        cell, running = _add_point(sweep, group, 2, modes, cell, running)
-        cell, running = _add_point(sweep, group, 3, modes, cell, running)
+        cell, running = _add_point(sweep, group, 1, gathered, cell, running)
+        cell, running = _add_point(sweep, group, 2, gathered, cell, running)
+        cell, running = _add_point(sweep, group, 3, gathered, cell, running)
     return cell, running
 
 
@@ -198,6 +207,16 @@ def _integrate(sweep: _Sweep, group: int, modes: Several, running: Running) -> t
 def _padding_at_rest(modes: Several, cells: int) -> Several:
     """A lane past the block's end has one node at every corner. That strains nothing, except round the axis."""
     return *modes[:-1], where_positive(float(cells) - load(_LANE_NUMBERS, 0), modes[-1], spread(0.0))
+
+
+@inlined
+def _gather(sweep: _Sweep, block: Block, first: int, group: int, corners_at: int) -> _Gathered:
+    element, elements = sweep.element, sweep.elements
+    modes = element.gather(elements.nodes.displacement, first, elements.corners, corners_at)
+    if element.is_ring and group == block.groups - 1:
+        modes = _padding_at_rest(modes, block.cell_count - group * WIDTH)
+    at = sweep.geometry_at + group * element.geometry_size * WIDTH
+    return _Gathered(modes, element.gradient(sweep.geometry, at, modes, 0).gradient)
 
 
 @inlined
@@ -268,10 +287,10 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
         1.0 / step if step > 0.0 else 0.0,
     )
     source, target = nodes.source * nodes.mass.size, nodes.target * nodes.mass.size
-    displacement, force, first = nodes.displacement, nodes.force, target + block.first_node
+    force, first = nodes.force, target + block.first_node
     nodes_ahead = block.nodes_ahead
     corners_at, corner_stride = block.corners_at, element.corners * WIDTH
-    last_at = corners_at + (block.groups - 1) * corner_stride
+    first_at, last_group = corners_at, block.groups - 1
     fetching, nodes_per_group = (
         nodes.mass.size > _NODES_IN_CACHE,
         WIDTH // 2 if element.corners == 3 else WIDTH,
@@ -279,18 +298,10 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
 
     least_dilation = least_corner = bending = pinch = not_finite = zero = spread(0.0)
     running = Running(zero, zero, zero, zero, zero, zero, zero, zero, zero)
-    modes = element.gather(displacement, first, corners, corners_at)
+    gathered = _gather(sweep, block, first, 0, corners_at)
     waiting, waiting_at = (zero, zero, zero, zero, zero, zero, zero), corners_at
     for group in range(block.groups):
-        if fetching:
-            ahead = sweep.geometry_at + (group + _GROUPS_AHEAD) * element.geometry_size * WIDTH
-            for line in range(0, element.geometry_size * WIDTH, _LINE):
-                prefetch(geometry, ahead + line)
-            prefetch(corners, corners_at + _GROUPS_AHEAD * corner_stride)
-            _fetch_nodes(nodes, wanted, source, target, nodes_ahead + group * nodes_per_group)
-        if element.is_ring and group == block.groups - 1:
-            modes = _padding_at_rest(modes, block.cell_count - group * WIDTH)
-        cell, running = _integrate(sweep, group, modes, running)
+        cell, running = _integrate(sweep, group, gathered, running)
         resultants, at, corner = (
             cell.resultants,
             sweep.geometry_at + group * element.geometry_size * WIDTH,
@@ -299,23 +310,33 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
         if element.bending_modes:
             bending, pinch = larger(bending, cell.bending), larger(pinch, cell.pinch)
         if wanted & (ENERGY | FIELDS):
-            corner = element.least_corner(geometry, at, modes)
+            corner = element.least_corner(geometry, at, gathered.modes)
             least_corner = smaller(least_corner, corner)
-        # The next group is gathered and the last one scattered while this one's arithmetic finishes
-        next_at = min(corners_at + corner_stride, last_at)
-        modes = element.gather(displacement, first, corners, next_at)
+        least_dilation = smaller(least_dilation, cell.least_dilation)
+        not_finite += 0.0 * resultants[0]  # a minimum would forget a NaN
+        if fetching:
+            ahead = sweep.geometry_at + (group + _GROUPS_AHEAD) * element.geometry_size * WIDTH
+            for line in range(0, element.geometry_size * WIDTH, _LINE):
+                prefetch(geometry, ahead + line)
+            prefetch(corners, corners_at + _GROUPS_AHEAD * corner_stride)
+            _fetch_nodes(nodes, wanted, source, target, nodes_ahead + group * nodes_per_group)
+        # The next group's division is under way while this one's arithmetic finishes
+        following = min(group + 1, last_group)
+        gathered = _gather(sweep, block, first, following, first_at + following * corner_stride)
         if wanted & FIELDS:
             record_cell(
                 elements.fields, sweep.slot_at + group * WIDTH, cell.cauchy, 1.0 + cell.least_dilation, corner
             )
         elif not wanted & AT_POINTS:
-            element.scatter(force, first, corners, waiting_at, waiting)
-            waiting, waiting_at = resultants, corners_at
-        least_dilation = smaller(least_dilation, cell.least_dilation)
-        not_finite += 0.0 * resultants[0]  # a minimum would forget a NaN
-        corners_at = next_at
+            if _SCATTERS_LATE:
+                element.scatter(force, first, corners, waiting_at, waiting)
+                waiting, waiting_at = resultants, corners_at
+            else:
+                element.scatter(force, first, corners, corners_at, resultants)
+        corners_at += corner_stride
     if not wanted & (FIELDS | AT_POINTS):
-        element.scatter(force, first, corners, waiting_at, waiting)
+        if _SCATTERS_LATE:
+            element.scatter(force, first, corners, waiting_at, waiting)
         if element.bending_modes and element.corners == 4 and not law.small_strain and largest(pinch) > 0.0:
             energy, stiffening, sprung = _unfold_block(element, elements, block, first)
             bending, least_corner = larger(bending, stiffening), smaller(least_corner, sprung)
