@@ -8,7 +8,7 @@ from fastdyn.jit.tasks import address_of
 from fastdyn.kernels.contact import tasks
 from fastdyn.kernels.contact.broad_phase import list_neighbours, place_vertices
 from fastdyn.kernels.contact.edges import watch_edges
-from fastdyn.kernels.contact.narrow_phase import choose_segments
+from fastdyn.kernels.contact.finding import find_touching
 from fastdyn.kernels.contact.storage import Pairs
 from fastdyn.kernels.stepping import loop
 from fastdyn.kernels.stepping.clock import CLOSES_ENERGY, STEERS
@@ -40,7 +40,7 @@ TASKS = {
     "edges": Tasks(Pairs, {"watch_task": watch_edges}),
     # A body that never comes near itself or a peg does without these
     "finding": Tasks(
-        Pairs, {"measuring_task": tasks.measure, "choosing_task": choose_segments, "find_task": tasks.find}
+        Pairs, {"measuring_task": tasks.measure, "touching_task": find_touching, "find_task": tasks.find}
     ),
     "solving": Tasks(
         Pairs,

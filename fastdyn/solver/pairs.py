@@ -9,6 +9,7 @@ from fastdyn.jit.lanes import WIDTH
 from fastdyn.jit.records import Table
 from fastdyn.jit.tasks import address_of
 from fastdyn.kernels.contact.averaging import MOST_STRIPS
+from fastdyn.kernels.contact.broad_phase import WINDOW
 from fastdyn.kernels.contact.constraints import FREE, Constraints
 from fastdyn.kernels.contact.corners import add_corners, measure_corners
 from fastdyn.kernels.contact.outline import Outline
@@ -16,13 +17,17 @@ from fastdyn.kernels.contact.storage import (
     CHUNK,
     EFFORT_SPACING,
     MOST_TERMS,
+    TERMS_PER_ROW,
     ActiveSet,
     Chunk,
     Contact,
     Contacts,
     Edges,
     Effort,
+    Finds,
+    Grid,
     Islands,
+    Meeting,
     Memories,
     Memory,
     NearEdge,
@@ -42,6 +47,7 @@ from fastdyn.solver.layout import Ints, Layout
 
 SKIN = 0.4  # of the median segment
 LONE_SKIN = 0.7  # of the shortest: as thick as leaves a lone piece's lists empty
+_FIRST_FINDS = 45  # of each chunk
 _RUNS_OF_ISLANDS = 4  # for each thread, so that one that is done can take another's
 BAND_ROOM = 64  # entries of H for each vertex. Only those that an island uses take memory
 
@@ -85,18 +91,39 @@ def _neighbours(case: Case, assembly: Assembly, outline: Outline, press_fit: flo
     )
 
 
-def room_for_neighbours(outline: Outline) -> dict[str, Any]:
-    """The fields of `Neighbours` that depend on the outline."""
+def room_for_neighbours(outline: Outline, like: Neighbours | None = None) -> dict[str, Any]:
+    """The fields of `Neighbours` that depend on the outline. What has had to grow in `like` would have to again."""
     vertices, chunks = len(outline.node), -(-len(outline.node) // CHUNK)
     return {
         "stale": 1,
         "far_vertex": np.hypot(*(outline.place - outline.place[0]).T).argmax() if vertices else 0,
         "built_at": outline.place.copy(),
-        "first_in_bucket": _indices((2 << vertices.bit_length()) + 2),
-        "in_buckets": _indices(8 * vertices),
+        "grid": Grid(
+            first=_indices((1 << vertices.bit_length()) + 2),
+            vertices=_indices(vertices),
+            x=np.zeros(vertices + WINDOW),
+            y=np.zeros(vertices + WINDOW),
+        ),
         "chunks": Chunk.table(chunks),
-        **_lists(chunks, WIDTH * min(vertices, CHUNK // 2)),
+        "first": _indices(vertices + 2),
+        "finds": _finds(chunks, like.finds.room if like else _FIRST_FINDS),
+        **_lists(chunks, like.room if like else 2 * CHUNK),
     }
+
+
+def _lists(chunks: int, room: int) -> dict[str, Any]:
+    size = chunks * room + WIDTH
+    lists = {name: _indices(size) for name in ("vertices", "segments", "within")}
+    return {"room": room, "meetings": Meeting.table(size), "fronts": np.zeros(size), **lists}
+
+
+def _finds(chunks: int, room: int) -> Finds:
+    return Finds(
+        room=room,
+        rows=Contact.table(chunks * room),
+        terms=Term.table(chunks * room * TERMS_PER_ROW),
+        strips=Strip.table(chunks * MOST_STRIPS),
+    )
 
 
 def room_for_edges(outline: Outline, owned: int) -> dict[str, Any]:
@@ -122,8 +149,8 @@ def room_for_solving(outline: Outline, nodes: int, threads: int) -> dict[str, An
             first_entry=_zeros(nodes + 2),
             entries=_zeros(nodes),
             first_touch=_zeros(nodes + 2),
-            parent=_zeros(nodes) - 1,
-            label=_zeros(nodes),
+            claimed_by=_indices(nodes),
+            parent=_indices(0),
         ),
         "active_set": ActiveSet(
             members=_indices(0),
@@ -145,12 +172,6 @@ def nodes_beside(outline: Outline, nodes: int) -> Ints:
 
 def mobility_of(surface: Surface, limits: Constraints) -> NDArray[np.float64]:
     return surface.nodes.inverse_mass[surface.first :, None] * (limits.held_by == FREE)
-
-
-def _lists(*shape: int) -> dict[str, Any]:
-    return {"fronts": np.zeros(shape)} | {
-        name: _indices(*shape) for name in ("vertices", "segments", "chosen")
-    }
 
 
 def pairs_of(
@@ -186,7 +207,6 @@ def pairs_of(
             rows=NearEdge.table(16),
             **room_for_edges(outline, nodes),
         ),
-        strips=Strip.table(MOST_STRIPS),
         rules=rules,
         totals=PairTotals.table(len(case.contact.pairs)),
         first_body=np.array([case.body_index(pair.bodies[0]) for pair in case.contact.pairs], np.int64),
@@ -205,9 +225,11 @@ def hold_contacts(pairs: Pairs, count: int) -> None:
     contacts, previous = pairs.contacts, pairs.previous
     count = max(count, len(contacts.rows))
     contacts.rows = Contact.joined(contacts.rows, Contact.table(count - len(contacts.rows)))
-    contacts.terms = Term.joined(contacts.terms, Term.table(4 * count + MOST_TERMS - len(contacts.terms)))
+    contacts.terms = Term.joined(
+        contacts.terms, Term.table(TERMS_PER_ROW * count + MOST_TERMS - len(contacts.terms))
+    )
     previous.rows = Memory.joined(previous.rows, Memory.table(count - len(previous.rows)))
-    pairs.islands.contacts = _indices(count)
+    pairs.islands.contacts, pairs.islands.parent = _indices(count), _indices(count)
     pairs.active_set.members, pairs.active_set.unknowns = _indices(count), Unknown.table(2 * count)
 
 
@@ -230,11 +252,11 @@ def make_room(pairs: Pairs) -> None:
     """Double the list that ran out."""
     near, edges = pairs.neighbours, pairs.edges
     if near.stale and (near.between_pieces or near.self_contact):
-        if near.first_in_bucket[-1] > len(near.in_buckets):
-            near.in_buckets = _indices(2 * int(near.first_in_bucket[-1]))
-        else:
-            for name, values in _lists(len(near.chunks), 2 * near.segments.shape[1]).items():
-                setattr(near, name, values)
+        for name, value in _lists(len(near.chunks), 2 * near.room).items():
+            setattr(near, name, value)
+    elif (near.chunks.found < 0).any():
+        near.finds = _finds(len(near.chunks), 2 * near.finds.room)
+        near.chunks.found = 0
     elif edges.count == len(edges.rows):
         edges.rows = NearEdge.table(2 * len(edges.rows))
     else:

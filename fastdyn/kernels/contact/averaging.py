@@ -9,10 +9,11 @@ face that is the vertex's own gap. Segments count as the arcs that they stand fo
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.structs import between
 from fastdyn.kernels.contact.conflicts import SHORTEST_LEVER
 from fastdyn.kernels.contact.outline import STRAIGHT, Outline, bulge, conforms, cosine, locate, sine
 from fastdyn.kernels.contact.rows import add_contact, add_term, lever, stays_closed
-from fastdyn.kernels.contact.storage import Contacts, Pairs, Strip
+from fastdyn.kernels.contact.storage import Contacts, Finds, Pairs, Strip
 
 MOST_STRIPS = 10  # on each side of a carrier
 
@@ -65,7 +66,7 @@ def _in_frame(outline: Outline, vertex: int, segment: int, point: int) -> tuple[
 
 
 @inlined
-def _walk(pairs: Pairs, vertex: int, segment: int, side: float) -> int:
+def _walk(pairs: Pairs, contacts: Finds, vertex: int, segment: int, side: float) -> int:
     """List the strips from a carrier to the next on one side. Returns their number, or 0 if the faces part first."""
     outline, done = pairs.outline, 0.0
     own, other = outline.preceding[vertex] if side > 0.0 else vertex, segment
@@ -79,7 +80,7 @@ def _walk(pairs: Pairs, vertex: int, segment: int, side: float) -> int:
         other_end = outline.following[other] if side > 0.0 else other
         to_own = side * _in_frame(outline, vertex, segment, own_end)[0]
         to_other = side * _in_frame(outline, vertex, segment, other_end)[0]
-        strip = pairs.strips[count]
+        strip = contacts.strips[contacts.first_strip + count]
         strip.own, strip.other, strip.start = own, other, done
         strip.stop = done = max(done, min(to_own, to_other))
         at_start = done < STRAIGHT * outline.length[segment]
@@ -127,7 +128,14 @@ def _dual_weight(outline: Outline, vertex: int, segment: int, at: float, whole: 
 
 @subroutine
 def _weigh(
-    pairs: Pairs, vertex: int, segment: int, first_term: int, strip: Strip, side: float, whole: float
+    pairs: Pairs,
+    contacts: Finds,
+    vertex: int,
+    segment: int,
+    first_term: int,
+    strip: Strip,
+    side: float,
+    whole: float,
 ) -> tuple[float, float, float]:
     """Add a strip to the terms, by Simpson's rule, which is exact here.
 
@@ -157,16 +165,16 @@ def _weigh(
             # A straight line misses an arc at its ends, so the gap's own curvature is taken out first
             arcs += weight * (out + 0.5 * outline.curvature[face] * (at * to_rest) ** 2)
             slope += weight * ((y1 - y0) * inverse + tilt) if sign < 0.0 else 0.0
-        _accumulate(pairs.contacts, first_term, outline.node[face], sign * on_start)
-        _accumulate(pairs.contacts, first_term, outline.node[end], sign * on_end)
+        _accumulate(contacts, first_term, outline.node[face], sign * on_start)
+        _accumulate(contacts, first_term, outline.node[end], sign * on_end)
         between_polygons += sign * (on_start * y0 + on_end * y1)
     return between_polygons, arcs, slope
 
 
 @inlined
-def _is_held_fast(pairs: Pairs, vertex: int, segment: int) -> bool:
+def _is_held_fast(pairs: Pairs, contacts: Finds, vertex: int, segment: int) -> bool:
     """Whether the vertex's own contact would have next to nothing free to move. An average would hide that."""
-    outline, contacts, first = pairs.outline, pairs.contacts, pairs.contacts.term_count
+    outline, first = pairs.outline, contacts.term_count
     if min(pairs.mobility[outline.node[vertex], 0], pairs.mobility[outline.node[vertex], 1]) > 0.0:
         return False
     share = locate(outline, outline.place, vertex, segment)[1] / outline.length[segment]
@@ -175,27 +183,35 @@ def _is_held_fast(pairs: Pairs, vertex: int, segment: int) -> bool:
     add_term(contacts, outline.node[outline.following[segment]], share)
     contacts.term_count = first
     return (
-        lever(pairs, first, first + 3, outline.normal[segment, 0], outline.normal[segment, 1])
+        lever(
+            pairs,
+            between(contacts.terms, first, first + 3),
+            outline.normal[segment, 0],
+            outline.normal[segment, 1],
+        )
         < SHORTEST_LEVER
     )
 
 
 @subroutine
-def add_average(pairs: Pairs, vertex: int, segment: int) -> bool:
+def add_average(pairs: Pairs, contacts: Finds, vertex: int, segment: int) -> bool:
     """Add a carrier's contact if its weighted gap is closed. False if there is nothing to average."""
-    outline, contacts, first_term = pairs.outline, pairs.contacts, pairs.contacts.term_count
-    if _is_held_fast(pairs, vertex, segment):
+    outline, first_term = pairs.outline, contacts.term_count
+    if _is_held_fast(pairs, contacts, vertex, segment):
         return False
     span = between_polygons = arcs = slope = 0.0
+    first_strip = contacts.first_strip
     for side in (1.0, -1.0):
-        strips = pairs.strips[: _walk(pairs, vertex, segment, side)]
+        strips = between(
+            contacts.strips, first_strip, first_strip + _walk(pairs, contacts, vertex, segment, side)
+        )
         whole = strips[len(strips) - 1].stop if len(strips) else 0.0
         span += whole * (
             2.0 * _radius(outline, vertex, segment, 0.0) + _radius(outline, vertex, segment, side * whole)
         )
         for strip in strips:
             if strip.stop > strip.start:
-                apart, out, tilt = _weigh(pairs, vertex, segment, first_term, strip, side, whole)
+                apart, out, tilt = _weigh(pairs, contacts, vertex, segment, first_term, strip, side, whole)
                 between_polygons, arcs, slope = between_polygons + apart, arcs + out, slope + tilt
     if span == 0.0:
         return False
@@ -218,6 +234,13 @@ def add_average(pairs: Pairs, vertex: int, segment: int) -> bool:
         1.0 / math.sqrt(1.0 + slope * slope),
     )
     add_contact(
-        pairs, vertex, segment, first_term, gap, (nx + slope * ny) * inverse, (ny - slope * nx) * inverse
+        pairs,
+        contacts,
+        vertex,
+        segment,
+        first_term,
+        gap,
+        (nx + slope * ny) * inverse,
+        (ny - slope * nx) * inverse,
     )
     return True

@@ -3,14 +3,30 @@
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine, viewing
-from fastdyn.jit.lanes import WIDTH, Lanes, gather_xy, larger, largest, load_xy, spread, store_xy
-from fastdyn.jit.structs import Vectors
+from fastdyn.jit.lanes import (
+    WIDTH,
+    Lanes,
+    bits_not_above,
+    gather_xy,
+    larger,
+    largest,
+    load,
+    load_xy,
+    lowest_bit,
+    magnitude,
+    spread,
+    store_xy,
+)
+from fastdyn.jit.records import Table
+from fastdyn.jit.structs import Vectors, between, signed
 from fastdyn.jit.threads import for_each
+from fastdyn.kernels.contact.grid import bucket_count, bucket_of, fill, square_of
 from fastdyn.kernels.contact.outline import Outline, conforms, locate, measure_segments
 from fastdyn.kernels.contact.rows import HAIR
-from fastdyn.kernels.contact.storage import CHUNK, Neighbours, Pairs
+from fastdyn.kernels.contact.storage import CHUNK, Meeting, Neighbours, Pairs
 
 NEAR = 0.1  # of a segment: how far in front of it a vertex may be, and yet have a contact
+WINDOW = 8  # the vertices of the grid that are tested at once
 _GRID = 2.0  # times the root mean square segment, which bounds the squares that all segments cover
 
 
@@ -22,11 +38,6 @@ def reach(outline: Outline, near: Neighbours, vertex: int, segment: int) -> floa
     if outline.piece[vertex] == outline.piece[segment]:
         return max(0.4 * thinner, min(near.least_reach, 0.8 * thinner))
     return max(0.4 * (outline.depth[segment] + thinner), near.least_reach)
-
-
-@inlined
-def _bucket(near: Neighbours, column: int, row: int) -> int:
-    return (column + 1021 * row) & ((len(near.first_in_bucket) - 3) & 0xFFFFFFFF)  # a power of two, less one
 
 
 @inlined
@@ -42,8 +53,7 @@ def _squares_round(outline: Outline, near: Neighbours, segment: int, axis: int) 
         _margin(outline, near, segment),
     )
     low, high = min(start, end) + min(behind, 0.0) - margin, max(start, end) + max(behind, 0.0) + margin
-    inverse = 1.0 / near.grid_size
-    return math.floor(low * inverse), math.floor(high * inverse) + 1
+    return square_of(near.grid, low), square_of(near.grid, high) + 1
 
 
 @inlined
@@ -61,29 +71,6 @@ def _is_across_a_wall(outline: Outline, vertex: int, segment: int) -> bool:
     return gap < -0.9 * outline.depth[segment] and dx * dx + dy * dy < 9.0 * length * length
 
 
-@subroutine
-def _fill_buckets(outline: Outline, near: Neighbours) -> bool:
-    first, in_buckets = near.first_in_bucket, near.in_buckets
-    for bucket in range(len(first)):
-        first[bucket] = 0
-    # A counting sort: count two places ahead, then fill one place ahead
-    for ahead in (2, 1):
-        for segment in range(len(near.built_at)):
-            left, right = _squares_round(outline, near, segment, 0)
-            bottom, top = _squares_round(outline, near, segment, 1)
-            for row in range(bottom, top if outline.depth[segment] > 0.0 else bottom):
-                for column in range(left, right):
-                    bucket = _bucket(near, column, row) + ahead
-                    if ahead == 1:
-                        in_buckets[first[bucket]] = segment
-                    first[bucket] += 1
-        for bucket in range(2, len(first) if ahead == 2 else 0):
-            first[bucket] += first[bucket - 1]
-        if first[len(first) - 1] > len(in_buckets):
-            return False
-    return True
-
-
 @inlined
 def vertices_of(pairs: Pairs, chunk: int) -> tuple[int, int]:
     return chunk * CHUNK, min((chunk + 1) * CHUNK, len(pairs.outline.node))
@@ -97,33 +84,107 @@ def _front(outline: Outline, vertex: int, segment: int) -> float:
     return 2.0 * HAIR * outline.length[segment]
 
 
+@inlined
+def _meet_in(pairs: Pairs, segment: int, start: int, stop: int, count: int, limit: int) -> int:
+    """Add the grid's vertices start:stop that are in the box round a segment. Returns the new count, or `limit`."""
+    outline, near = pairs.outline, pairs.neighbours
+    grid, margin, half = near.grid, _margin(outline, near, segment), 0.5 * outline.length[segment]
+    x, y, nx, ny = (
+        near.built_at[segment, 0],
+        near.built_at[segment, 1],
+        outline.normal[segment, 0],
+        outline.normal[segment, 1],
+    )
+    behind, end = max(0.8 * outline.depth[segment], near.least_reach) + near.skin, outline.following[segment]
+    for window in range(start, stop, WINDOW):
+        bits = 0
+        for lane in range(0, WINDOW, WIDTH):
+            dx, dy = load(grid.x, window + lane) - x, load(grid.y, window + lane) - y
+            gap, beyond = nx * dx + ny * dy, magnitude(nx * dy - ny * dx - half) - half
+            bits |= bits_not_above(larger(larger(gap, beyond) - margin, -behind - gap), spread(0.0)) << lane
+        bits &= (1 << min(WINDOW, stop - window)) - 1
+        while bits and count < limit:
+            vertex, bits = grid.vertices[window + lowest_bit(bits)], bits & (bits - 1)
+            near.meetings[count].vertex, near.meetings[count].segment = vertex, segment
+            count += (vertex != segment) & (vertex != end)
+    return count
+
+
+@inlined
+def _may_touch(pairs: Pairs, vertex: int, segment: int) -> bool:
+    outline, near = pairs.outline, pairs.neighbours
+    if outline.piece[segment] == outline.piece[vertex] and (
+        not near.self_contact
+        or _is_adjacent(outline, vertex, segment)
+        or _is_across_a_wall(outline, vertex, segment)
+    ):
+        return False
+    return (
+        locate(outline, near.built_at, vertex, segment)[0]
+        >= -reach(outline, near, vertex, segment) - near.skin
+    )
+
+
 def list_neighbours(pairs: Pairs, chunk: int) -> None:
-    outline, near, (start, stop) = pairs.outline, pairs.neighbours, vertices_of(pairs, chunk)
-    place, first, in_buckets, piece = near.built_at, near.first_in_bucket, near.in_buckets, outline.piece
-    found, inverse, near.chunks[chunk].listed = 0, 1.0 / near.grid_size, -1
-    for vertex in range(start, stop):
-        if outline.node[vertex] >= pairs.surface.owned:
-            continue
-        bucket = _bucket(near, math.floor(place[vertex, 0] * inverse), math.floor(place[vertex, 1] * inverse))
-        last = -1
-        for entry in range(first[bucket], first[bucket + 1]):
-            segment = in_buckets[entry]
-            own = piece[segment] == piece[vertex]
-            if own and (not near.self_contact or _is_adjacent(outline, vertex, segment)):
-                continue
-            gap, _, beyond = locate(outline, place, vertex, segment)
-            if segment == last or max(gap, beyond) > _margin(outline, near, segment):
-                continue
-            if gap < -reach(outline, near, vertex, segment) - near.skin:
-                continue
-            if own and _is_across_a_wall(outline, vertex, segment):
-                continue
-            if found == near.segments.shape[1]:
-                return
-            near.vertices[chunk, found], near.fronts[chunk, found] = vertex, _front(outline, vertex, segment)
-            near.segments[chunk, found] = last = segment
-            found += 1
-    near.chunks[chunk].listed = found
+    """The vertices that a chunk's segments meet."""
+    outline, near, grid, (start, stop) = (
+        pairs.outline,
+        pairs.neighbours,
+        pairs.neighbours.grid,
+        vertices_of(pairs, chunk),
+    )
+    count = kept = first = chunk * near.room
+    for segment in range(start, stop):
+        left, right = _squares_round(outline, near, segment, 0)
+        bottom, top = _squares_round(outline, near, segment, 1)
+        for row in range(bottom, top if outline.depth[segment] > 0.0 else bottom):
+            bucket, columns = bucket_of(grid, left, row), min(right - left, bucket_count(grid))
+            while columns > 0:  # twice where the row goes round the end of the table
+                run = min(columns, bucket_count(grid) - bucket)
+                count = _meet_in(
+                    pairs,
+                    segment,
+                    signed(grid.first[bucket]),
+                    signed(grid.first[bucket + run]),
+                    count,
+                    first + near.room,
+                )
+                bucket, columns = 0, columns - run
+    for meeting in between(near.meetings, first, count):
+        vertex, segment = signed(meeting.vertex), signed(meeting.segment)
+        if _may_touch(pairs, vertex, segment):
+            own = near.meetings[kept]
+            own.vertex, own.segment, own.front = vertex, segment, _front(outline, vertex, segment)
+            kept += 1
+    near.chunks[chunk].met = kept - first if count < first + near.room else -1
+
+
+@viewing
+def _meetings_of(near: Neighbours, chunk: int) -> Table[Meeting]:
+    return between(near.meetings, chunk * near.room, chunk * near.room + near.chunks[chunk].met)
+
+
+@inlined
+def _sort_by_vertex(near: Neighbours) -> None:
+    """It is stable, so the segments of one piece stay together."""
+    first, total = near.first, 0
+    for vertex in range(len(first)):
+        first[vertex] = 0
+    for chunk in range(len(near.chunks)):
+        for meeting in _meetings_of(near, chunk):
+            first[meeting.vertex + 2] += 1
+    for vertex in range(len(first)):
+        first[vertex] = total = total + first[vertex]
+    for chunk in range(len(near.chunks)):
+        for meeting in _meetings_of(near, chunk):
+            at = first[meeting.vertex + 1]
+            near.vertices[at], near.segments[at], near.fronts[at] = (
+                meeting.vertex,
+                meeting.segment,
+                meeting.front,
+            )
+            first[meeting.vertex + 1] = at + 1
+    near.count = total
 
 
 @subroutine
@@ -135,15 +196,13 @@ def _rebuild(pairs: Pairs) -> bool:
         squares += length * length
     if not squares < math.inf:  # the run has overflowed, and is about to say so
         return True
-    near.grid_size = _GRID * math.sqrt(squares / len(outline.node)) + near.least_reach
-    if not _fill_buckets(outline, near):
-        return False
+    near.grid.spacing = _GRID * math.sqrt(squares / len(outline.node)) + near.least_reach
+    fill(near.grid, near.built_at, outline.node, pairs.surface.owned, near.first)
     for_each(pairs.crew, pairs.listing_task, pairs, len(near.chunks))
-    near.count = 0
     for chunk in near.chunks:
-        if chunk.listed < 0:
+        if chunk.met < 0:
             return False
-        near.count += chunk.listed
+    _sort_by_vertex(near)
     near.stale = 0
     return True
 

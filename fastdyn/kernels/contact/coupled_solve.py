@@ -30,7 +30,7 @@ _FAST = 0.03  # a sweep that shrinks the change to this share needs no help
 @subroutine
 def _is_blocked(pairs: Pairs, row: Contact, advance: float) -> bool:
     """Whether supports close the gap, and leave the contact next to nothing to move."""
-    if lever(pairs, row.first_term, row.term_stop, row.normal_x, row.normal_y) >= SHORTEST_LEVER:
+    if lever(pairs, terms_of(pairs, row), row.normal_x, row.normal_y) >= SHORTEST_LEVER:
         return False
     limits, closing, speed = pairs.limits, advance, abs(advance) + abs(row.slide)
     for term in terms_of(pairs, row):

@@ -102,7 +102,14 @@ def add_on_edge(pairs: Pairs, segment: int, obstacle: int, share: float, gap: fl
         add_term(contacts, outline.node[segment], 1.0 - share)
         add_term(contacts, outline.node[outline.following[segment]], share)
         add_contact(
-            pairs, segment, touched, first_term, gap, -outline.normal[segment, 0], -outline.normal[segment, 1]
+            pairs,
+            contacts,
+            segment,
+            touched,
+            first_term,
+            gap,
+            -outline.normal[segment, 0],
+            -outline.normal[segment, 1],
         )
         row, pose, start, end = (
             contacts.rows[contacts.count - 1],

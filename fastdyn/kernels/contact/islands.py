@@ -1,46 +1,49 @@
 """Contacts that share no node are solved apart, so that each group takes only the sweeps that it needs."""
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.structs import between
+from fastdyn.jit.structs import between, signed
 from fastdyn.kernels.contact.constraints import Constraints
 from fastdyn.kernels.contact.storage import Contacts, Islands
 from fastdyn.kernels.storage.union_find import root_of
 
 
 @inlined
-def _island_of(islands: Islands, node: int) -> int:
-    return -1 if islands.parent[node] < 0 else islands.label[root_of(islands.parent, node)]
+def _label_contacts(islands: Islands, contacts: Contacts) -> int:
+    """Leave each one's island in `parent`, and return their number. They come in the order of their first contacts."""
+    parent, claimed_by, count = islands.parent, islands.claimed_by, 0
+    for contact in range(contacts.count):
+        row, root = contacts.rows[contact], contact
+        parent[contact] = contact
+        for term in between(contacts.terms, row.first_term, row.term_stop):
+            if claimed_by[term.node]:
+                other = signed(root_of(parent, signed(claimed_by[term.node]) - 1))
+                parent[max(root, other)], root = min(root, other), min(root, other)
+            claimed_by[term.node] = contact + 1
+    for contact in range(contacts.count):
+        is_first = parent[contact] == contact
+        parent[contact] = count if is_first else parent[parent[contact]]
+        count += is_first
+    return count
 
 
 @subroutine
 def find_islands(islands: Islands, contacts: Contacts, limits: Constraints) -> None:
-    parent, label, rows, terms = islands.parent, islands.label, contacts.rows, contacts.terms
-    for row in rows[: contacts.count]:
-        for term in between(terms, row.first_term, row.term_stop):
-            if parent[term.node] < 0:
-                parent[term.node], label[term.node] = term.node, -1
-            parent[root_of(parent, term.node)] = root_of(parent, terms[row.first_term].node)
-    count = 0
-    for contact in range(contacts.count):
-        root = root_of(parent, terms[rows[contact].first_term].node)
-        if label[root] < 0:
-            label[root] = count
-            count += 1
-    islands.count = count
+    islands.count = count = _label_contacts(islands, contacts)
 
     # Two stable counting sorts: count two places ahead, then fill one place ahead
-    first_contact, first_entry = islands.first_contact, islands.first_entry
+    first_contact, first_entry, label = islands.first_contact, islands.first_entry, islands.parent
     for island in range(count + 2):
         first_contact[island] = first_entry[island] = 0
     for ahead in (2, 1):
         for contact in range(contacts.count):
-            at = _island_of(islands, terms[rows[contact].first_term].node) + ahead
+            at = label[contact] + ahead
             if ahead == 1:
                 islands.contacts[first_contact[at]] = contact
             first_contact[at] += 1
         for entry in range(limits.count if count else 0):
-            at = _island_of(islands, limits.nodes[entry]) + ahead
-            if at >= ahead:
+            claim = signed(islands.claimed_by[limits.nodes[entry]])
+            if claim:
+                at = label[claim - 1] + ahead
                 if ahead == 1:
                     islands.entries[first_entry[at]] = entry
                 first_entry[at] += 1
@@ -52,5 +55,5 @@ def find_islands(islands: Islands, contacts: Contacts, limits: Constraints) -> N
         for entry in between(islands.entries, first_entry[island], first_entry[island + 1]):
             touches += limits.first_touch[entry + 1] - limits.first_touch[entry]
         islands.first_touch[island + 1] = touches
-    for term in between(terms, 0, contacts.term_count):
-        parent[term.node] = -1
+    for term in between(contacts.terms, 0, contacts.term_count):
+        islands.claimed_by[term.node] = 0

@@ -7,29 +7,23 @@ grows from 0 as a boundary is crossed, so holding it holds the overlap, and no m
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.lanes import WIDTH, bits_not_above, gather_xy, load, lowest_bit
-from fastdyn.jit.structs import Indices1, between, signed
-from fastdyn.kernels.contact.averaging import add_average, allowance, is_averaged_over, lies_along
+from fastdyn.jit.structs import Indices1
+from fastdyn.kernels.contact.averaging import lies_along
 from fastdyn.kernels.contact.broad_phase import NEAR, reach
-from fastdyn.kernels.contact.edges import add_edge
 from fastdyn.kernels.contact.outline import (
     SMOOTH,
     STRAIGHT,
     Outline,
-    bulge,
     cosine,
     dive,
     is_concave,
     locate,
     nearer_end,
 )
-from fastdyn.kernels.contact.points import add_point, is_at_a_crease
-from fastdyn.kernels.contact.rows import HAIR, has_room, memories_of, stays_closed
+from fastdyn.kernels.contact.rows import HAIR, memories_of
 from fastdyn.kernels.contact.storage import Pairs
-from fastdyn.kernels.contact.twins import drop_twins
 
 _CORNER = 0.005  # of a segment: two corners that meet must not slip past each other on a tilt
-_BITS = 56  # whole lanes, and no sign
 _DETOUR = 4.0  # a way out may be this much longer than the shortest, if that one does not face the vertex
 
 
@@ -124,7 +118,7 @@ def _has_shorter_way(pairs: Pairs, vertex: int, segment: int, separation: float)
 
 
 @subroutine
-def _choose(pairs: Pairs, vertex: int, listed: Indices1) -> int:
+def choose_segment(pairs: Pairs, vertex: int, listed: Indices1) -> int:
     """Among the listed segments of one piece, the one that the vertex is behind, or else close in front of, or -1."""
     outline, near, touching = pairs.outline, pairs.neighbours, pairs.limits.touching_gap
     behind, separation, in_front, distance = -1, -math.inf, -1, math.inf
@@ -156,27 +150,8 @@ def _choose(pairs: Pairs, vertex: int, listed: Indices1) -> int:
     return in_front if _has_shorter_way(pairs, vertex, behind, separation) else behind
 
 
-@subroutine
-def _touch(pairs: Pairs, vertex: int, segment: int) -> None:
-    outline = pairs.outline
-    gap, along, beyond = locate(outline, outline.place, vertex, segment)
-    if gap < 0.0:
-        pairs.limits.deepest = max(pairs.limits.deepest, math.sqrt(gap * gap + beyond * beyond))
-    averaged_over = is_averaged_over(outline, vertex, segment)
-    smooth = averaged_over or lies_along(outline, vertex, segment)
-    if smooth:  # a concave arc leaves more room than its segment
-        gap -= min(0.0, bulge(outline, segment, min(1.0, max(0.0, along / outline.length[segment])))[0])
-    if averaged_over:
-        gap += allowance(outline, vertex, segment)
-    carries = smooth and not averaged_over and gap > -allowance(outline, vertex, segment)
-    if carries and not is_at_a_crease(outline, segment, along) and add_average(pairs, vertex, segment):
-        return
-    if stays_closed(pairs, vertex, segment, gap, outline.length[segment]):
-        add_point(pairs, vertex, segment, gap, smooth and outline.curvature[segment] < 0.0)
-
-
 @inlined
-def _is_close(pairs: Pairs, vertex: int, segment: int) -> bool:
+def is_close(pairs: Pairs, vertex: int, segment: int, front: float) -> bool:
     """A quick test, which most neighbours fail."""
     outline = pairs.outline
     gap, _, beyond = locate(outline, outline.place, vertex, segment)
@@ -185,80 +160,13 @@ def _is_close(pairs: Pairs, vertex: int, segment: int) -> bool:
             beyond <= _leeway(outline, segment, gap)
             or _meet_on_axis(outline, vertex, segment)
             or (
-                beyond <= reach(outline, pairs.neighbours, vertex, segment)
-                and (is_concave(outline, segment) or is_concave(outline, outline.following[segment]))
+                (is_concave(outline, segment) or is_concave(outline, outline.following[segment]))
+                and beyond <= reach(outline, pairs.neighbours, vertex, segment)
             )
         )
-    if max(gap, beyond) > NEAR * outline.rest_length[segment]:
+    farthest = NEAR * outline.rest_length[segment]
+    if max(gap, beyond) > farthest:
         return False
-    remembered = len(memories_of(pairs, vertex)) > 0
-    return (remembered and gap < HAIR * outline.length[segment]) or lies_along(outline, vertex, segment)
-
-
-@inlined
-def _list_within(pairs: Pairs, chunk: int) -> int:
-    """Put the entries whose gap is within their front in `chosen`, and return their number.
-
-    As bits, since a branch for each would be guessed wrong too often. The lists have room for whole lanes.
-    """
-    near, place, normal = pairs.neighbours, pairs.outline.place, pairs.outline.normal
-    vertices, segments, fronts = near.vertices[chunk], near.segments[chunk], near.fronts[chunk]
-    listed, chosen, count = near.chunks[chunk].listed, near.chosen[chunk], 0
-    for start in range(0, listed, _BITS):
-        entries, bits = min(_BITS, listed - start), 0
-        for at in range(start, start + entries, WIDTH):
-            (x, y), (x0, y0) = gather_xy(place, 0, vertices, at), gather_xy(place, 0, segments, at)
-            nx, ny = gather_xy(normal, 0, segments, at)
-            gap = nx * (x - x0) + ny * (y - y0)
-            bits |= bits_not_above(gap, load(fronts, at) + pairs.limits.touching_gap) << (at - start)
-        bits &= (1 << entries) - 1
-        while bits:
-            chosen[count], bits = start + lowest_bit(bits), bits & (bits - 1)
-            count += 1
-    return count
-
-
-def choose_segments(pairs: Pairs, chunk: int) -> None:
-    near, piece = pairs.neighbours, pairs.outline.piece
-    vertices, segments, chosen = near.vertices[chunk], near.segments[chunk], near.chosen[chunk]
-    listed, within = near.chunks[chunk].listed, _list_within(pairs, chunk)
-    count = stop = 0
-    for entry in between(chosen, 0, within):
-        vertex, touched = signed(vertices[entry]), piece[segments[entry]]
-        if entry < stop or not _is_close(pairs, vertex, segments[entry]):
-            continue
-        first, stop = signed(entry), entry + 1
-        while first > 0 and vertices[first - 1] == vertex and piece[segments[first - 1]] == touched:
-            first -= 1
-        while stop < listed and vertices[stop] == vertex and piece[segments[stop]] == touched:
-            stop += 1
-        segment = _choose(pairs, vertex, between(segments, first, stop))
-        for each in range(first, stop):
-            if segments[each] == segment:
-                chosen[count] = each
-                count += 1
-    near.chunks[chunk].chosen = count
-
-
-@inlined
-def _add_edges(pairs: Pairs, next_edge: int, before: int) -> int:
-    edges = pairs.edges
-    while next_edge < edges.count and edges.rows[next_edge].segment < before:
-        if has_room(pairs):
-            add_edge(pairs, signed(edges.rows[next_edge].segment), edges.rows[next_edge].obstacle)
-        next_edge += 1
-    return next_edge
-
-
-@subroutine
-def find_contacts(pairs: Pairs) -> None:
-    """Once the segments are chosen."""
-    near, contacts = pairs.neighbours, pairs.contacts
-    contacts.count = contacts.term_count = next_edge = 0
-    for chunk in range(len(near.chunks)):
-        for entry in between(near.chosen[chunk], 0, near.chunks[chunk].chosen):
-            next_edge = _add_edges(pairs, next_edge, near.vertices[chunk, entry])
-            if has_room(pairs):
-                _touch(pairs, signed(near.vertices[chunk, entry]), signed(near.segments[chunk, entry]))
-    _add_edges(pairs, next_edge, len(pairs.outline.node))
-    drop_twins(pairs)
+    if gap < HAIR * outline.length[segment] and len(memories_of(pairs, vertex)) > 0:
+        return True
+    return front == farthest and lies_along(outline, vertex, segment)

@@ -17,7 +17,7 @@ from fastdyn.kernels.contact.outline import (
     sine,
 )
 from fastdyn.kernels.contact.rows import add_contact, add_term
-from fastdyn.kernels.contact.storage import NO_VERTEX, Pairs
+from fastdyn.kernels.contact.storage import NO_VERTEX, Finds, Pairs
 
 # Of a segment
 _NEAR_VERTEX = 0.15
@@ -61,9 +61,9 @@ def _within_cone(outline: Outline, vertex: int, nx: float, ny: float) -> tuple[f
 
 
 @subroutine
-def _add(pairs: Pairs, vertex: int, segment: int, gap: float, nx: float, ny: float) -> None:
+def _add(pairs: Pairs, contacts: Finds, vertex: int, segment: int, gap: float, nx: float, ny: float) -> None:
     """It acts on the point of the segment that is in line with the normal: the pair then has no moment."""
-    outline, contacts = pairs.outline, pairs.contacts
+    outline = pairs.outline
     place, end, first_term, along = outline.place, outline.following[segment], contacts.term_count, 0.0
     if outline.planar:
         across = nx * (place[vertex, 1] - place[segment, 1]) - ny * (place[vertex, 0] - place[segment, 0])
@@ -72,16 +72,16 @@ def _add(pairs: Pairs, vertex: int, segment: int, gap: float, nx: float, ny: flo
     add_term(contacts, outline.node[segment], along - 1.0)
     add_term(contacts, outline.node[end], -along)
     inverse = 1.0 / math.sqrt(nx * nx + ny * ny)
-    add_contact(pairs, vertex, segment, first_term, gap, nx * inverse, ny * inverse)
+    add_contact(pairs, contacts, vertex, segment, first_term, gap, nx * inverse, ny * inverse)
 
 
 @subroutine
-def _guard_hollow(pairs: Pairs, vertex: int, segment: int) -> None:
+def _guard_hollow(pairs: Pairs, contacts: Finds, vertex: int, segment: int) -> None:
     """Call after a contact is added. Sliding on to the next segment of a hollow would sink the vertex each time.
 
     So that one may not take it deeper than it is, and behind the root of a notch both walls hold it.
     """
-    outline, contacts = pairs.outline, pairs.contacts
+    outline = pairs.outline
     gap, along, beyond = locate(outline, outline.place, vertex, segment)
     root, wall = nearer_end(outline, segment, along)
     if min(along, outline.length[segment] - along) > _NEAR_VERTEX * outline.length[segment]:
@@ -98,6 +98,7 @@ def _guard_hollow(pairs: Pairs, vertex: int, segment: int) -> None:
     if first.restitution < 1.0 or slack == 0.0 or wall_gap + (first.gap - gap) <= pairs.limits.touching_gap:
         _add(
             pairs,
+            contacts,
             vertex,
             wall,
             wall_gap + (first.gap - gap),
@@ -109,16 +110,16 @@ def _guard_hollow(pairs: Pairs, vertex: int, segment: int) -> None:
 
 
 @subroutine
-def add_point(pairs: Pairs, vertex: int, segment: int, gap: float, on_arc: bool) -> None:
-    outline, contacts = pairs.outline, pairs.contacts
+def add_point(pairs: Pairs, contacts: Finds, vertex: int, segment: int, gap: float, on_arc: bool) -> None:
+    outline = pairs.outline
     place, normal, length = outline.place, outline.normal, outline.length[segment]
     _, along, _ = locate(outline, place, vertex, segment)
     nx, ny = normal[segment, 0], normal[segment, 1]
     if on_arc:
         _, slope = bulge(outline, segment, along / length)
-        _add(pairs, vertex, segment, gap, nx + slope * ny, ny - slope * nx)
+        _add(pairs, contacts, vertex, segment, gap, nx + slope * ny, ny - slope * nx)
         if is_at_a_crease(outline, segment, along):
-            _guard_hollow(pairs, vertex, segment)
+            _guard_hollow(pairs, contacts, vertex, segment)
         return
 
     end, adjacent = nearer_end(outline, segment, along)
@@ -135,7 +136,7 @@ def add_point(pairs: Pairs, vertex: int, segment: int, gap: float, on_arc: bool)
         nx, ny = mean_x, mean_y
     if outline.planar and _is_flatter(outline, vertex, segment):
         nx, ny = _within_cone(outline, vertex, nx, ny)
-    _add(pairs, vertex, segment, gap, nx, ny)
+    _add(pairs, contacts, vertex, segment, gap, nx, ny)
     contacts.rows[contacts.count - 1].on_vertex = on_vertex
     if not dead_on:
-        _guard_hollow(pairs, vertex, segment)
+        _guard_hollow(pairs, contacts, vertex, segment)

@@ -57,11 +57,17 @@ def add_term(contacts: Contacts, node: int, weight: float) -> None:
 
 @subroutine
 def add_contact(
-    pairs: Pairs, vertex: int, segment: int, first_term: int, gap: float, nx: float, ny: float
+    pairs: Pairs,
+    contacts: Contacts,
+    vertex: int,
+    segment: int,
+    first_term: int,
+    gap: float,
+    nx: float,
+    ny: float,
 ) -> None:
     """With the terms added since `first_term`. It starts from the impulses that it had a step ago."""
-    outline, contacts = pairs.outline, pairs.contacts
-    row = contacts.rows[contacts.count]
+    outline, row = pairs.outline, contacts.rows[contacts.count]
     row.first_term, row.term_stop, row.segment, row.on_vertex = (
         first_term,
         contacts.term_count,
@@ -93,10 +99,10 @@ def add_contact(
 
 
 @inlined
-def lever(pairs: Pairs, first_term: int, term_stop: int, nx: float, ny: float) -> float:
+def lever(pairs: Pairs, terms: Table[Term], nx: float, ny: float) -> float:
     """How much of a contact's row falls on components that no support holds."""
     free = 0.0
-    for term in between(pairs.contacts.terms, first_term, term_stop):
+    for term in terms:
         mobility = pairs.mobility[term.node]
         free += abs(term.weight) * (abs(nx) * (mobility[0] > 0.0) + abs(ny) * (mobility[1] > 0.0))
     return free

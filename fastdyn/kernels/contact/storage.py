@@ -6,7 +6,6 @@ from fastdyn.jit.structs import (
     Floats2,
     IndexPairs,
     Indices1,
-    Indices2,
     Ints1,
     Ints2,
     Struct,
@@ -22,6 +21,7 @@ from fastdyn.kernels.storage.step import Step
 NO_VERTEX = 2**32 - 1
 MOST_TERMS = 32  # of one contact
 EFFORT_SPACING = 4  # rows, so that two threads do not write to one cache line
+TERMS_PER_ROW = 4  # that the lists have room for
 CHUNK = 512  # the vertices that a thread takes at a time
 
 # A contact is this rank's own, or another's. Of those it solves the *guests*, whose nodes it has all of, along with
@@ -78,6 +78,24 @@ class Contacts(Struct):
     terms: Table[Term]
 
 
+class Strip(Record):
+    """A part of the boundary over which one segment lies on one other."""
+
+    own: int
+    other: int
+    start: float
+    stop: float
+
+
+class Finds(Contacts):
+    """Each chunk of vertices writes its contacts to its own part of the lists, through a copy of this."""
+
+    room: int  # of each, in rows
+    strips: Table[Strip]  # room to work in
+    first_strip: int = 0
+    deepest: float = 0.0
+
+
 class Memory(Record):
     vertex: Index
     segment: Index
@@ -104,9 +122,26 @@ class PairTotals(Record):
 
 
 class Chunk(Record):
-    listed: int  # or -1 if they have no room
-    chosen: int
     farthest: float  # the largest squared move since the lists were built
+    met: int  # by its segments, or -1 if they have no room
+    found: int  # its contacts, likewise
+    deepest: float
+
+
+class Meeting(Record):
+    vertex: Index
+    segment: Index
+    front: float  # the widest gap at which the two could have a contact
+
+
+class Grid(Struct):
+    """The vertices by the bucket that their square falls in. Squares of a row have buckets that follow one another."""
+
+    spacing: float = 0.0
+    first: Indices1
+    vertices: Indices1
+    x: Floats1
+    y: Floats1
 
 
 class Neighbours(Struct):
@@ -115,7 +150,6 @@ class Neighbours(Struct):
     between_pieces: int  # whether there are several that touch
     self_contact: int
     skin: float
-    grid_size: float = 0.0
     least_reach: float  # to the bottom of a press fit
     far_vertex: int  # from vertex 0
     stale: int = 1
@@ -126,16 +160,20 @@ class Neighbours(Struct):
     turn_x: float = 1.0
     turn_y: float = 0.0
     built_at: Vectors
-    first_in_bucket: Indices1
-    in_buckets: Indices1
-    count: int = 0
-
-    # A row for each chunk of vertices, in their order
-    vertices: Indices2
-    segments: Indices2
-    fronts: Floats2  # the widest gap at which the two could have a contact
-    chosen: Indices2  # the entries that may have one in this step
+    grid: Grid
     chunks: Table[Chunk]
+    room: int  # of each chunk among the meetings
+    meetings: Table[Meeting]
+
+    # The same, sorted: vertex i has the entries first[i]:first[i + 1]
+    count: int = 0
+    first: Indices1
+    vertices: Indices1
+    segments: Indices1
+    fronts: Floats1
+    within: Indices1  # room to work in
+
+    finds: Finds
 
 
 class NearEdge(Record):
@@ -160,15 +198,6 @@ class Edges(Struct):
     rows: Table[NearEdge]
 
 
-class Strip(Record):
-    """A part of the boundary over which one segment lies on one other."""
-
-    own: int
-    other: int
-    start: float
-    stop: float
-
-
 class Islands(Struct):
     """Contacts that share nodes, and the entries of `Constraints` that act on those nodes."""
 
@@ -178,8 +207,10 @@ class Islands(Struct):
     first_entry: Ints1
     entries: Ints1
     first_touch: Ints1  # how many touches the entries of the islands before have
-    parent: Ints1  # for each surface node, -1 between searches
-    label: Ints1
+
+    # Room to work in
+    claimed_by: Indices1  # for each surface node, 1 more than a contact that has it, and 0 between searches
+    parent: Indices1  # for each contact
 
 
 class Unknown(Record):
@@ -221,7 +252,6 @@ class Pairs(Struct):
     edges: Edges
     contacts: Contacts
     previous: Memories
-    strips: Table[Strip]  # room to work in
     islands: Islands
     active_set: ActiveSet
     rules: Table[Rule]
@@ -246,7 +276,7 @@ class Pairs(Struct):
     placing_task: int = 0
     listing_task: int = 0
     measuring_task: int = 0
-    choosing_task: int = 0
+    touching_task: int = 0
     islands_task: int = 0
     awake: int = 0  # whether anything is near
     out_of_room: int = 0

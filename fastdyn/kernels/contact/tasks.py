@@ -3,6 +3,7 @@
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.lanes import prefetch
 from fastdyn.jit.structs import between, signed
 from fastdyn.jit.tasks import call
 from fastdyn.jit.threads import for_each
@@ -10,8 +11,8 @@ from fastdyn.kernels.contact.broad_phase import keep_fresh, move_outline, vertic
 from fastdyn.kernels.contact.conflicts import note_conflict
 from fastdyn.kernels.contact.constraints import book_impulse
 from fastdyn.kernels.contact.coupled_solve import sweep_island
+from fastdyn.kernels.contact.finding import join_finds
 from fastdyn.kernels.contact.islands import find_islands
-from fastdyn.kernels.contact.narrow_phase import find_contacts
 from fastdyn.kernels.contact.outline import measure_segments
 from fastdyn.kernels.contact.rows import impulse_of, is_on_obstacle, memories_of, partner, terms_of
 from fastdyn.kernels.contact.small_islands import solve_small_island
@@ -42,8 +43,8 @@ def measure(pairs: Pairs, chunk: int) -> None:
 
 def find(pairs: Pairs, _: int) -> None:
     for_each(pairs.crew, pairs.measuring_task, pairs, len(pairs.neighbours.chunks))
-    for_each(pairs.crew, pairs.choosing_task, pairs, len(pairs.neighbours.chunks))
-    find_contacts(pairs)
+    for_each(pairs.crew, pairs.touching_task, pairs, len(pairs.neighbours.chunks))
+    join_finds(pairs)
     if pairs.expects_guests:
         return
     contacts, islands = pairs.contacts, pairs.islands
@@ -174,6 +175,8 @@ def book(pairs: Pairs, _: int) -> None:
         of_pair.impulse_ahead = 0.0
     _count_impacts(pairs)
     _remember(pairs)
+    for term in between(contacts.terms, 0, contacts.term_count):
+        prefetch(limits.node_impulse, 2 * term.node)
     for row in between(contacts.rows, 0, contacts.count):
         jx, jy = impulse_of(row, row.push, row.drag)
         for term in terms_of(pairs, row):

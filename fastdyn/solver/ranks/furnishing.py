@@ -97,13 +97,11 @@ def furnish_nodes(system: System, count: int, arrivals: list[tuple[Ints, NodeSta
 
 def furnish_contact(system: System, outline: Outline, kind: Ints) -> None:
     pairs, surface, near = system.pairs, system.solid.surface, system.pairs.neighbours
-    size, contacts, lists = len(surface.velocity), len(pairs.contacts.rows), room_for_neighbours(outline)
-    # What has had to grow would have to grow again
-    if len(near.in_buckets) > len(lists["in_buckets"]):
-        lists["in_buckets"] = near.in_buckets
-    for name in ("vertices", "segments", "fronts", "chosen"):
-        old = getattr(near, name)
-        lists[name] = np.zeros((len(lists[name]), max(old.shape[1], lists[name].shape[1])), old.dtype)
+    size, contacts, lists = (
+        len(surface.velocity),
+        len(pairs.contacts.rows),
+        room_for_neighbours(outline, near),
+    )
     solving = room_for_solving(outline, size, len(pairs.crew.runs))
     if pairs.active_set.matrix.size >= solving["active_set"].matrix.size:
         solving["active_set"].matrix, solving["active_set"].factor = (

@@ -1,0 +1,145 @@
+"""The contacts of a step: each chunk of vertices finds its own, and they are then joined in order."""
+
+import math
+
+from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.lanes import WIDTH, bits_not_above, gather_xy, load, lowest_bit, prefetch
+from fastdyn.jit.structs import between, local_copy, signed
+from fastdyn.kernels.contact.averaging import (
+    MOST_STRIPS,
+    add_average,
+    allowance,
+    is_averaged_over,
+    lies_along,
+)
+from fastdyn.kernels.contact.broad_phase import vertices_of
+from fastdyn.kernels.contact.edges import add_edge
+from fastdyn.kernels.contact.narrow_phase import choose_segment, is_close
+from fastdyn.kernels.contact.outline import bulge, locate
+from fastdyn.kernels.contact.points import add_point, is_at_a_crease
+from fastdyn.kernels.contact.rows import add_term, has_room, stays_closed
+from fastdyn.kernels.contact.storage import MOST_TERMS, TERMS_PER_ROW, Finds, Pairs
+from fastdyn.kernels.contact.twins import drop_twins
+
+_BITS = 56  # whole lanes, and no sign
+
+
+@subroutine
+def _touch(pairs: Pairs, finds: Finds, vertex: int, segment: int) -> None:
+    outline = pairs.outline
+    gap, along, beyond = locate(outline, outline.place, vertex, segment)
+    if gap < 0.0:
+        finds.deepest = max(finds.deepest, math.sqrt(gap * gap + beyond * beyond))
+    averaged_over = is_averaged_over(outline, vertex, segment)
+    smooth = averaged_over or lies_along(outline, vertex, segment)
+    if smooth:  # a concave arc leaves more room than its segment
+        gap -= min(0.0, bulge(outline, segment, min(1.0, max(0.0, along / outline.length[segment])))[0])
+    if averaged_over:
+        gap += allowance(outline, vertex, segment)
+    carries = smooth and not averaged_over and gap > -allowance(outline, vertex, segment)
+    if carries and not is_at_a_crease(outline, segment, along) and add_average(pairs, finds, vertex, segment):
+        return
+    if stays_closed(pairs, vertex, segment, gap, outline.length[segment]):
+        add_point(pairs, finds, vertex, segment, gap, smooth and outline.curvature[segment] < 0.0)
+
+
+@inlined
+def _fetch(pairs: Pairs, vertex: int) -> None:
+    """What the search will ask of a vertex. Few are near enough, so each array would cost a wait for the memory."""
+    outline = pairs.outline
+    for values in (outline.rest_length, outline.depth, outline.bend, outline.curvature):
+        prefetch(values, vertex)
+    prefetch(outline.rank, vertex)
+    prefetch(outline.preceding, vertex)
+    prefetch(outline.piece, vertex)
+    prefetch(pairs.previous.ranges, 2 * vertex)
+
+
+@inlined
+def _list_within(pairs: Pairs, first: int, stop: int) -> int:
+    """Put the entries whose gap is within their front in `within`, from `first` on, and return where they stop.
+
+    As bits, since a branch for each would be guessed wrong too often. The lists have room for whole lanes.
+    """
+    near, place, normal, count = pairs.neighbours, pairs.outline.place, pairs.outline.normal, first
+    vertices, segments, touching = near.vertices, near.segments, pairs.limits.touching_gap
+    for start in range(first, stop, _BITS):
+        entries, bits = min(_BITS, stop - start), 0
+        for at in range(start, start + entries, WIDTH):
+            (x, y), (x0, y0) = gather_xy(place, 0, vertices, at), gather_xy(place, 0, segments, at)
+            nx, ny = gather_xy(normal, 0, segments, at)
+            gap = nx * (x - x0) + ny * (y - y0)
+            bits |= bits_not_above(gap, load(near.fronts, at) + touching) << (at - start)
+        bits &= (1 << entries) - 1
+        while bits:
+            entry, bits = start + lowest_bit(bits), bits & (bits - 1)
+            near.within[count] = entry
+            count += 1
+            _fetch(pairs, signed(vertices[entry]))
+            _fetch(pairs, signed(segments[entry]))
+    return count
+
+
+def find_touching(pairs: Pairs, chunk: int) -> None:
+    near, piece, (first_vertex, vertex_stop) = (
+        pairs.neighbours,
+        pairs.outline.piece,
+        vertices_of(pairs, chunk),
+    )
+    segments, first_entry, own = near.segments, signed(near.first[first_vertex]), near.chunks[chunk]
+    finds, first_row, stop = local_copy(near.finds), chunk * near.finds.room, 0
+    finds.count, finds.term_count, finds.first_strip = (
+        first_row,
+        TERMS_PER_ROW * first_row,
+        chunk * MOST_STRIPS,
+    )
+    row_stop, own.found = first_row + finds.room, -1
+    within_stop = _list_within(pairs, first_entry, signed(near.first[vertex_stop]))
+    for entry in between(near.within, first_entry, within_stop):
+        vertex = signed(near.vertices[entry])
+        if entry < stop or not is_close(pairs, vertex, signed(segments[entry]), near.fronts[entry]):
+            continue
+        first, stop, touched = signed(entry), entry + 1, piece[segments[entry]]
+        while first > near.first[vertex] and piece[segments[first - 1]] == touched:
+            first -= 1
+        while stop < near.first[vertex + 1] and piece[segments[stop]] == touched:
+            stop += 1
+        segment = choose_segment(pairs, vertex, between(segments, first, stop))
+        if segment >= 0:
+            if finds.count + 2 > row_stop or finds.term_count + MOST_TERMS > TERMS_PER_ROW * row_stop:
+                return
+            _touch(pairs, finds, vertex, segment)
+    own.found, own.deepest = finds.count - first_row, finds.deepest
+
+
+@inlined
+def _add_edges(pairs: Pairs, next_edge: int, before: int) -> int:
+    edges = pairs.edges
+    while next_edge < edges.count and edges.rows[next_edge].segment < before:
+        if has_room(pairs):
+            add_edge(pairs, signed(edges.rows[next_edge].segment), edges.rows[next_edge].obstacle)
+        next_edge += 1
+    return next_edge
+
+
+@subroutine
+def join_finds(pairs: Pairs) -> None:
+    """The edges' contacts with obstacles go between them."""
+    near, finds, contacts = pairs.neighbours, pairs.neighbours.finds, pairs.contacts
+    contacts.count = contacts.term_count = next_edge = 0
+    for chunk in range(len(near.chunks)):
+        own = near.chunks[chunk]
+        pairs.out_of_room |= own.found < 0
+        pairs.limits.deepest = max(pairs.limits.deepest, own.deepest)
+        for row in between(finds.rows, chunk * finds.room, chunk * finds.room + max(own.found, 0)):
+            next_edge = _add_edges(pairs, next_edge, signed(row.vertex))
+            if has_room(pairs):
+                contacts.rows[contacts.count] = row
+                copy = contacts.rows[contacts.count]
+                copy.first_term = contacts.term_count
+                for term in between(finds.terms, row.first_term, row.term_stop):
+                    add_term(contacts, term.node, term.weight)
+                copy.term_stop = contacts.term_count
+                contacts.count += 1
+    _add_edges(pairs, next_edge, len(pairs.outline.node))
+    drop_twins(pairs)
