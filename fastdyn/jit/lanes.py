@@ -262,19 +262,6 @@ def _split_xy(context: Any, builder: Any, low: Any, high: Any) -> Any:
     return context.make_tuple(builder, _TWO_LANES, parts)
 
 
-def _numbers(context: Any, builder: Any, kind: Any, indices: Any, at: Any) -> list[Any]:
-    entries = _entry(context, builder, kind, indices, at, ir.IntType(kind.dtype.bitwidth))
-    return [builder.zext(builder.load(builder.gep(entries, [_WORD(lane)])), _WORD) for lane in range(WIDTH)]
-
-
-def _indexed_pairs(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    array, first, nodes, at = arguments[:4]
-    unit = _DOUBLE if signature.args[2].dtype == types.uint16 else _PAIR
-    base = _entry(context, builder, signature.args[0], array, builder.add(first, first), unit)
-    places = [builder.gep(base, [each]) for each in _numbers(context, builder, signature.args[2], nodes, at)]
-    return [builder.bitcast(place, _PAIR.as_pointer()) for place in places]
-
-
 @intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
     """WIDTH consecutive entries of a contiguous array, counted flat."""
@@ -414,59 +401,20 @@ def store_xy(array: Any, node: int, x: Lanes, y: Lanes) -> None:
 
 
 @intrinsic
-def consecutive(_: Any, nodes: Any, at: Any) -> Any:
-    """Whether the nodes that `gather_xy` would read follow one another."""
+def woven(_: Any, one: Any, other: Any) -> Any:
+    """The x and the y of two halves' pairs, taken in turn from each, and the inverse. No value leaves its 128 bits."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        shorts = ir.VectorType(ir.IntType(16), WIDTH)
-        numbers = builder.load(_entry(context, builder, nodes, arguments[0], arguments[1], shorts), align=2)
-        from_first = builder.sub(numbers, _shuffle(builder, numbers, numbers, [0] * WIDTH))
-        return _in_all(builder, builder.icmp_unsigned("==", from_first, shorts(list(range(0, 2 * WIDTH, 2)))))
-
-    return types.boolean(nodes, types.int64), generate
-
-
-@intrinsic
-def gather_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any) -> Any:
-    """The x and y of the nodes `first + nodes[at:at + WIDTH]`. As uint16 those are doubled, to save a shift."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        parts = [
-            builder.load(pair, align=8) for pair in _indexed_pairs(context, builder, signature, arguments)
-        ]
-        # Even and odd lanes apart, so that x and y are then parted within each 128 bits, which costs least
-        parts = parts[::2] + parts[1::2]
-        while len(parts) > 2:
-            both = range(2 * parts[0].type.count)
-            parts = [_shuffle(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)]
         picks = [[lane - lane % 2 + axis + WIDTH * (lane % 2) for lane in range(WIDTH)] for axis in (0, 1)]
         return context.make_tuple(
-            builder, _TWO_LANES, [_shuffle(builder, parts[0], parts[1], each) for each in picks]
+            builder, _TWO_LANES, [_shuffle(builder, *arguments, each) for each in picks]
         )
 
-    return _TWO_LANES(array, types.int64, nodes, types.int64), generate
+    return _TWO_LANES(_LANES, _LANES), generate
 
 
 @intrinsic
-def scatter_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any, x: Any, y: Any) -> Any:
-    """Add to the nodes that `gather_xy` reads, one lane after another, so a node may come twice."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        # Even and odd lanes apart: that interleaves within each 128 bits, which costs least
-        halves = [
-            _shuffle(
-                builder,
-                arguments[4],
-                arguments[5],
-                [odd + lane + WIDTH * axis for lane in range(0, WIDTH, 2) for axis in (0, 1)],
-            )
-            for odd in (0, 1)
-        ]
-        halves = [builder.call(_intrinsic(builder, "llvm.arithmetic.fence"), [half]) for half in halves]
-        for lane, pair in enumerate(_indexed_pairs(context, builder, signature, arguments)):
-            share = _shuffle(
-                builder, halves[lane % 2], halves[lane % 2], (lane - lane % 2, lane - lane % 2 + 1)
-            )
-            _store(builder, builder.fadd(builder.load(pair, align=8), share), pair)
-
-    return types.void(array, types.int64, nodes, types.int64, _LANES, _LANES), generate
+def unwoven(_: Any, value: Any) -> Any:
+    """The lanes of the first half, and then those of the other."""
+    picks = [*range(0, WIDTH, 2), *range(1, WIDTH, 2)]
+    return _lanewise(lambda builder, a: _shuffle(builder, a, a, picks), value)

@@ -74,6 +74,14 @@ def order_along_curve(assembly: Assembly) -> Ints:
     return np.argsort(keys)
 
 
+def _deal_to_lanes(order: Ints, first_of_block: Ints) -> None:
+    """Give each lane a stretch of its block. A group's cells then share few nodes, whose sums would wait in turn."""
+    counts = np.diff(first_of_block)
+    for count in np.unique(counts):
+        first, cells = first_of_block[:-1, None][counts == count], np.arange(count)
+        order[first + cells] = order[first + np.argsort(cells % -(-count // WIDTH), kind="stable")]
+
+
 def _cut_cells(assembly: Assembly) -> tuple[Ints, Ints, Ints]:
     """The order of the cells, and where each patch and each block starts in it."""
     cells, order = assembly.elements, order_along_curve(assembly)
@@ -87,7 +95,10 @@ def _cut_cells(assembly: Assembly) -> tuple[Ints, Ints, Ints]:
     if kind.min() != kind.max() and assembly.scene.dimension == 2:  # bars must stay in their chain
         by_kind = np.argsort(labels, kind="stable")
         order, labels = order[by_kind], labels[by_kind]
-    return order, first_of_patch, cut_runs(labels, BLOCK_CELLS)
+    first_of_block = cut_runs(labels, BLOCK_CELLS)
+    if assembly.scene.dimension == 2:
+        _deal_to_lanes(order, first_of_block)
+    return order, first_of_patch, first_of_block
 
 
 def _kinds(assembly: Assembly, blocks: Table[Block]) -> Iterator[tuple[int, Element, NDArray[np.bool_]]]:

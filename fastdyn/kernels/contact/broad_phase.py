@@ -3,19 +3,20 @@
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine, viewing
+from fastdyn.jit.gathering import gather_pairs
 from fastdyn.jit.lanes import (
+    HALF,
     WIDTH,
-    Lanes,
+    as_pairs,
     bits_not_above,
-    gather_xy,
     larger,
     largest,
     load,
-    load_xy,
     lowest_bit,
     magnitude,
     spread,
-    store_xy,
+    store,
+    swapped,
 )
 from fastdyn.jit.records import Table
 from fastdyn.jit.structs import Vectors, between, signed
@@ -219,37 +220,28 @@ def _place_now(outline: Outline, moved: Vectors, vertex: int) -> tuple[float, fl
     return rest[vertex, 0] + moved[node, 0], rest[vertex, 1] + moved[node, 1]
 
 
-@inlined
-def _strayed(rigid: tuple[float, ...], now: tuple[Lanes, Lanes], then: tuple[Lanes, Lanes]) -> Lanes:
-    """The squared distance from where a rigid motion leads."""
-    shift_x, shift_y, turn_x, turn_y = rigid
-    dx = now[0] - (shift_x + turn_x * then[0] - turn_y * then[1])
-    dy = now[1] - (shift_y + turn_y * then[0] + turn_x * then[1])
-    return dx * dx + dy * dy
-
-
 def place_vertices(pairs: Pairs, chunk: int) -> None:
-    outline, near, moved, (start, stop) = (
-        pairs.outline,
-        pairs.neighbours,
-        _moved(pairs),
-        vertices_of(pairs, chunk),
+    outline, near, moved = pairs.outline, pairs.neighbours, _moved(pairs)
+    place, built_at, (start, stop) = outline.place, near.built_at, vertices_of(pairs, chunk)
+    shift, turn_x, turn_y = (
+        as_pairs(near.shift_x, near.shift_y),
+        near.turn_x,
+        as_pairs(-near.turn_y, near.turn_y),
     )
-    place, built_at, in_lanes, farthest_lanes = (
-        outline.place,
-        near.built_at,
-        stop - (stop - start) % WIDTH,
-        spread(0.0),
-    )
-    rigid = near.shift_x, near.shift_y, near.turn_x, near.turn_y
-    for vertex in range(start, in_lanes, WIDTH):
-        (x, y), (ux, uy) = load_xy(outline.rest_place, vertex), gather_xy(moved, 0, outline.node, vertex)
-        store_xy(place, vertex, x + ux, y + uy)
-        farthest_lanes = larger(_strayed(rigid, (x + ux, y + uy), load_xy(built_at, vertex)), farthest_lanes)
-    farthest = largest(farthest_lanes)
+    in_lanes, in_each_lane = stop - (stop - start) % HALF, spread(0.0)
+    for vertex in range(start, in_lanes, HALF):
+        now = load(outline.rest_place, 2 * vertex) + gather_pairs(moved, 0, outline.node, vertex)
+        then = load(built_at, 2 * vertex)
+        store(place, 2 * vertex, now)
+        strayed = now - (shift + turn_x * then + turn_y * swapped(then))
+        in_each_lane = larger(strayed * strayed + swapped(strayed * strayed), in_each_lane)
+    farthest = largest(in_each_lane)
     for vertex in range(in_lanes, stop):
-        place[vertex, 0], place[vertex, 1] = now = _place_now(outline, moved, vertex)
-        farthest = max(farthest, _strayed(rigid, now, (built_at[vertex, 0], built_at[vertex, 1])))
+        place[vertex, 0], place[vertex, 1] = _place_now(outline, moved, vertex)
+        x, y = built_at[vertex, 0], built_at[vertex, 1]
+        dx = place[vertex, 0] - (near.shift_x + turn_x * x - near.turn_y * y)
+        dy = place[vertex, 1] - (near.shift_y + near.turn_y * x + turn_x * y)
+        farthest = max(farthest, dx * dx + dy * dy)
     near.chunks[chunk].farthest = farthest
 
 

@@ -3,7 +3,8 @@
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.lanes import WIDTH, bits_not_above, gather_xy, load, lowest_bit, prefetch
+from fastdyn.jit.gathering import gather_xy
+from fastdyn.jit.lanes import WIDTH, bits_not_above, load, lowest_bit, prefetch
 from fastdyn.jit.structs import between, local_copy, signed
 from fastdyn.kernels.contact.averaging import (
     MOST_STRIPS,

@@ -3,7 +3,8 @@
 import math
 
 from fastdyn.jit.compiling import compiled, inlined, subroutine
-from fastdyn.jit.lanes import WIDTH, gather_xy, load_xy, sqrt, store, store_xy
+from fastdyn.jit.gathering import gather_pairs
+from fastdyn.jit.lanes import HALF, WIDTH, load, sqrt, store, unwoven, woven
 from fastdyn.jit.structs import (
     Floats1,
     Indices1,
@@ -68,11 +69,14 @@ def measure_segments(outline: Outline, place: Vectors, start: int, stop: int) ->
         return
     in_lanes = stop - (stop - start) % WIDTH
     for segment in range(start, in_lanes, WIDTH):
-        (x0, y0), (x1, y1) = load_xy(place, segment), gather_xy(place, 0, following, segment)
-        x, y = y1 - y0, x0 - x1
-        lengths = sqrt(x * x + y * y)
-        store(length, segment, lengths)
-        store_xy(normal, segment, x * (1.0 / lengths), y * (1.0 / lengths))
+        low = gather_pairs(place, 0, following, segment) - load(place, 2 * segment)
+        high = gather_pairs(place, 0, following, segment + HALF) - load(place, 2 * segment + WIDTH)
+        dx, dy = woven(low, high)
+        lengths = sqrt(dx * dx + dy * dy)
+        low, high = woven(dy * (1.0 / lengths), -dx * (1.0 / lengths))
+        store(length, segment, unwoven(lengths))
+        store(normal, 2 * segment, low)
+        store(normal, 2 * segment + WIDTH, high)
     for segment in range(in_lanes, stop):
         end = following[segment]
         nx, ny = place[end, 1] - place[segment, 1], place[segment, 0] - place[end, 0]

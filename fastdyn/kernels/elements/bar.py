@@ -1,17 +1,15 @@
 """The two-node bar. Its geometry is its length and the inverse of that."""
 
 from fastdyn.jit.compiling import inlined
+from fastdyn.jit.gathering import consecutive, gather_xy, scatter_xy
 from fastdyn.jit.lanes import (
     WIDTH,
     Lanes,
-    consecutive,
     first_lane,
-    gather_xy,
     load,
     load_xy,
     next_lanes,
     previous_lanes,
-    scatter_xy,
     spread,
     store_xy,
 )

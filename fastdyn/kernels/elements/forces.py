@@ -60,8 +60,11 @@ class _Sweep(NamedTuple):
 
 
 class _Gathered(NamedTuple):
+    """A group's modes, and what takes a division to find from them."""
+
     modes: Several
     gradient: Tensor  # at the first point
+    strains: Several
 
 
 class _Cell(NamedTuple):
@@ -124,7 +127,7 @@ def _add_point(
     if element.points == 1:
         h = gathered.gradient
     size = law.viscosity.size(element, law, sweep.geometry, geometry_at, modes)
-    bent = element.bend(law, sweep.geometry, geometry_at, modes)
+    bent = element.bend(law, sweep.geometry, geometry_at, modes, gathered.strains)
     point = _point(sweep, group, index, hoop, size, bent.strains)
     answer = _answer(sweep, index, h, point)
     response = answer.response
@@ -216,7 +219,8 @@ def _gather(sweep: _Sweep, block: Block, first: int, group: int, corners_at: int
     if element.is_ring and group == block.groups - 1:
         modes = _padding_at_rest(modes, block.cell_count - group * WIDTH)
     at = sweep.geometry_at + group * element.geometry_size * WIDTH
-    return _Gathered(modes, element.gradient(sweep.geometry, at, modes, 0).gradient)
+    gradient = element.gradient(sweep.geometry, at, modes, 0).gradient
+    return _Gathered(modes, gradient, element.strain_fibres(sweep.law, sweep.geometry, at, modes))
 
 
 @inlined
@@ -320,7 +324,7 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
                 prefetch(geometry, ahead + line)
             prefetch(corners, corners_at + _GROUPS_AHEAD * corner_stride)
             _fetch_nodes(nodes, wanted, source, target, nodes_ahead + group * nodes_per_group)
-        # The next group's division is under way while this one's arithmetic finishes
+        # The next group's divisions are under way while this one's arithmetic finishes
         following = min(group + 1, last_group)
         gathered = _gather(sweep, block, first, following, first_at + following * corner_stride)
         if wanted & FIELDS:

@@ -52,7 +52,12 @@ def _has_no_corner_to_fold(geometry: Floats1, at: int, modes: Several) -> Lanes:
 
 
 @inlined
-def _cannot_bend(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
+def _has_no_fibres(law: Law, geometry: Floats1, at: int, modes: Several) -> Several:
+    return (spread(0.0),)
+
+
+@inlined
+def _cannot_bend(law: Law, geometry: Floats1, at: int, modes: Several, strains: Several) -> Bent:
     zero = spread(0.0)
     return Bent((zero, zero, zero, zero), (zero, zero, zero, zero), zero)
 
@@ -77,7 +82,8 @@ class Element(Static):
     scatter(force, first, corners, at, resultants)
     size(law, geometry, at, modes) -> the present width where it is narrowest
     least_corner(geometry, at, modes) -> the least area at a corner, over the cell's mean at rest
-    bend(law, geometry, at, modes) -> Bent
+    strain_fibres(law, geometry, at, modes) -> what `bend` would wait longest for. It runs a group ahead
+    bend(law, geometry, at, modes, those) -> Bent
     stabilise(point, kept, one mode's Bending, the other's, resultants) -> Stabilised
     unfold(geometry, at, modes, fibre modulus) -> Stabilised, of the springs in its corners. Few cells need it
     """
@@ -96,6 +102,7 @@ class Element(Static):
     stabilise: Callable[..., Stabilised] = _needs_nothing
     unfold: Callable[..., Stabilised] = _has_no_spring
     is_ring: bool = False  # axisymmetric. Its last mode is the sum of the corners' x
+    strain_fibres: Callable[..., Several] = _has_no_fibres
 
 
 @inlined

@@ -178,19 +178,25 @@ def _unfold_ring(geometry: Floats1, at: int, modes: Several, modulus: float) -> 
 
 
 @inlined
-def _fibres(law: Law, shape: _Shape, modes: Several, volume: Lanes) -> _Fibres:
-    ax, ay, bx, by = now = present_axes(law, shape.axes, modes)
+def _strain_fibres(law: Law, geometry: Floats1, at: int, modes: Several) -> Several:
+    shape = _shape(geometry, at, modes)
+    ax, ay, bx, by = present_axes(law, shape.axes, modes)
     square_a, square_b = ax * ax + ay * ay, bx * bx + by * by
     inverse = 1.0 / (square_a * square_b)
     per_a, per_b = square_b * inverse, square_a * inverse
-    strain_a, strain_b = (shape.qx * ax + shape.qy * ay) * per_a, (shape.qx * bx + shape.qy * by) * per_b
-    return _Fibres(shape, now, per_a, per_b, strain_a, strain_b, volume)
+    return per_a, per_b, (shape.qx * ax + shape.qy * ay) * per_a, (shape.qx * bx + shape.qy * by) * per_b
 
 
 @inlined
-def _bend(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
+def _fibres(law: Law, shape: _Shape, modes: Several, strains: Several, volume: Lanes) -> _Fibres:
+    per_a, per_b, strain_a, strain_b = strains
+    return _Fibres(shape, present_axes(law, shape.axes, modes), per_a, per_b, strain_a, strain_b, volume)
+
+
+@inlined
+def _bend(law: Law, geometry: Floats1, at: int, modes: Several, strains: Several) -> Bent:
     shape, zero = _shape(geometry, at, modes), spread(0.0)
-    fibres = _fibres(law, shape, modes, 0.25 * shape.jacobian)
+    fibres = _fibres(law, shape, modes, strains, 0.25 * shape.jacobian)
     return Bent((fibres.strain_a, zero, fibres.strain_b, zero), fibres.now, fibres)
 
 
@@ -283,7 +289,7 @@ def _add_ring_stress(resultants: Several, response: Response, kept: Any, point: 
 
 
 @inlined
-def _bend_ring(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
+def _bend_ring(law: Law, geometry: Floats1, at: int, modes: Several, strains: Several) -> Bent:
     """A ring also resists rolling about its section's centre, by the slopes of its hoop strain.
 
     Rolling makes a slope along the axis. One along the radius would only stiffen a coarse mesh, so each slope is
@@ -293,7 +299,7 @@ def _bend_ring(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
     (ax, _, bx, _), (radius, hoop, _, _) = shape.axes, _about_axis(geometry, at, shape, modes)
     weight_a, weight_b = load(geometry, at + _AXIAL_A * WIDTH), load(geometry, at + _AXIAL_B * WIDTH)
     slopes = (modes[2] - hoop * bx) * weight_b, (modes[0] - hoop * ax) * weight_a
-    fibres = _fibres(law, shape, modes, 0.0625 * shape.jacobian * radius)
+    fibres = _fibres(law, shape, modes, strains, 0.0625 * shape.jacobian * radius)
     return Bent(
         (fibres.strain_a, slopes[0], fibres.strain_b, slopes[1]),
         fibres.now,
@@ -326,6 +332,7 @@ ONE_POINT = Element(
     _bend,
     _stabilise,
     _unfold,
+    strain_fibres=_strain_fibres,
 )
 ONE_POINT_RING = Element(
     4,
@@ -341,5 +348,6 @@ ONE_POINT_RING = Element(
     _bend_ring,
     _stabilise_ring,
     _unfold_ring,
-    True,
+    is_ring=True,
+    strain_fibres=_strain_fibres,
 )

@@ -4,17 +4,8 @@ import math
 from typing import Any
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.lanes import (
-    WIDTH,
-    Lanes,
-    gather_xy,
-    load,
-    scatter_xy,
-    smaller,
-    spread,
-    sqrt,
-    where_positive,
-)
+from fastdyn.jit.gathering import gather_xy, scatter_xy
+from fastdyn.jit.lanes import WIDTH, Lanes, load, smaller, spread, sqrt, where_positive
 from fastdyn.jit.structs import Floats1, Floats3, Shorts1
 from fastdyn.kernels.elements.interface import (
     Element,

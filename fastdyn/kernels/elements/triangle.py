@@ -3,16 +3,8 @@
 from typing import Any
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.lanes import (
-    WIDTH,
-    Lanes,
-    gather_xy,
-    larger,
-    load,
-    scatter_xy,
-    spread,
-    sqrt,
-)
+from fastdyn.jit.gathering import gather_xy, scatter_xy
+from fastdyn.jit.lanes import WIDTH, Lanes, larger, load, spread, sqrt
 from fastdyn.jit.structs import Floats1, Floats3, Shorts1
 from fastdyn.kernels.elements.interface import (
     Bent,
@@ -92,7 +84,7 @@ def _add_ring_stress(resultants: Several, response: Response, kept: Any, point: 
 
 
 @inlined
-def _bend_ring(law: Law, geometry: Floats1, at: int, modes: Several) -> Bent:
+def _bend_ring(law: Law, geometry: Floats1, at: int, modes: Several, strains: Several) -> Bent:
     """A ring resists rolling about its section's centre, by the hoop strain's two slopes."""
     axes, radii, zero = four(geometry, at), load(geometry, at + 4 * WIDTH), spread(0.0)
     hoop, scale = modes[4] / radii, 1.5 / radii
