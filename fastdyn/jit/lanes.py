@@ -18,6 +18,7 @@ from fastdyn.jit.compiling import inlined, touching
 
 WIDTH = processor.WIDTH
 HALF = WIDTH // 2  # the nodes whose (x, y) pairs fill the lanes
+LINE = 8  # the values in a cache line
 Lanes = Any  # exists only inside compiled code
 
 _DOUBLE, _INDEX, _WORD = ir.DoubleType(), ir.IntType(32), ir.IntType(64)

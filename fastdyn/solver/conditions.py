@@ -126,6 +126,7 @@ def constraints_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: A
         held_by=held_by,
         held_velocity=held_velocity,
         watched=watched_groups(clearance, held_by),
+        alert=np.zeros(size // WIDTH, np.uint32),
         clearance=clearance,
         seen_at=np.zeros((size, 2)),
         closed=np.ones((size, len(obstacles)), np.uint8),  # a gap that starts closed is no impact

@@ -70,6 +70,7 @@ def loads_of(case: Case, assembly: Assembly, layout: Layout, amplitudes: Amplitu
             nodes = layout.on_surface(offset + own_nodes)
             if amplitude == CONSTANT:
                 np.add.at(layout.solid.surface.dead_load, nodes, values)
+                layout.solid.surface.has_dead_load = 1
             else:
                 forces.append(
                     Force.table(len(nodes), node=nodes, amplitude=amplitude, x=values[:, 0], y=values[:, 1])

@@ -190,6 +190,8 @@ def pairs_of(
         _neighbours(case, assembly, outline, press_fit),
         np.diff(limits.polylines.first_region)[1::2] > 0,
     )
+    if near.between_pieces:  # their lists are built again before any vertex has strayed so far
+        limits.tether = near.skin
     meet_edges = np.flatnonzero((limits.obstacles.side == 1) | has_corners)
     if len(limits.polylines.vertices) or len(limits.node_push):
         limits.polylines.beside = nodes_beside(outline, nodes)

@@ -204,7 +204,7 @@ def _rebuild(pairs: Pairs) -> bool:
         if chunk.met < 0:
             return False
     _sort_by_vertex(near)
-    near.stale = 0
+    near.stale, pairs.limits.alert_until = 0, -math.inf
     return True
 
 

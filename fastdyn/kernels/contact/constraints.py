@@ -3,7 +3,7 @@
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.lanes import WIDTH, all_below, load, load_xy, magnitude
+from fastdyn.jit.lanes import WIDTH, all_below, load, load_xy, magnitude, spread
 from fastdyn.jit.records import Table
 from fastdyn.jit.structs import (
     Flags2,
@@ -37,6 +37,7 @@ from fastdyn.kernels.storage.resultants import Resultant, add_impulse, begin_kic
 from fastdyn.kernels.storage.step import Step, kick_duration, share_before
 
 FREE = -1
+_ALONG_BOTH_AXES = 1.5  # a move is at most this much longer when it is measured so
 GIVE = 1e-6  # a held node meets an obstacle with mass as if it were this much less mobile
 
 
@@ -66,6 +67,12 @@ class Constraints(Struct):
     clearance: Floats1
     seen_at: Vectors  # its displacement then
     obstacle_path: float = 0.0
+
+    # While no node can stray by more than `tether`, only the first `alert_count` of these need that test
+    tether: float = math.inf
+    alert: Indices1
+    alert_count: int = 0
+    alert_until: float = -math.inf  # an obstacles' path
 
     closed: Flags2  # for each node and obstacle
     impacts: int = 0
@@ -142,12 +149,18 @@ def find_touches(limits: Constraints, surface: Surface) -> bool:
     """List the nodes that are held or whose gap is closed. False if `touches` has no room for them."""
     seen_at, clearance, path = limits.seen_at, limits.clearance, limits.obstacle_path
     moved = surface.nodes.displacement[surface.nodes.source, surface.first :]
-    count = found = 0
-    for group in limits.watched:
+    count = found = alert_count = 0
+    is_due, margin = not path < limits.alert_until, (1.0 + _ALONG_BOTH_AXES) * limits.tether
+    for group in limits.watched if is_due else between(limits.alert, 0, limits.alert_count):
+        excess = spread(math.inf)
         if not group & 1:
             (x, y), (seen_x, seen_y) = load_xy(moved, group), load_xy(seen_at, group)
-            if all_below(magnitude(x - seen_x) + magnitude(y - seen_y) + path - load(clearance, group), 0.0):
-                continue
+            excess = magnitude(x - seen_x) + magnitude(y - seen_y) + path - load(clearance, group)
+        if is_due and (group >= surface.owned or not all_below(excess, -margin)):
+            limits.alert[alert_count] = group
+            alert_count += 1
+        if all_below(excess, 0.0):
+            continue
         for node in range(group & ~1, (group & ~1) + WIDTH):
             first, way = (
                 found,
@@ -162,6 +175,8 @@ def find_touches(limits: Constraints, surface: Surface) -> bool:
                 limits.nodes[count], limits.first_touch[count + 1] = node, found
                 count += 1
     limits.count = count
+    if is_due:
+        limits.alert_count, limits.alert_until = alert_count, path + limits.tether
     return True
 
 

@@ -59,6 +59,13 @@ def _first_island_from(islands: Islands, contact: int) -> int:
     return first_not_below(islands.first_contact, islands.count, contact)
 
 
+@inlined
+def _push_nodes(pairs: Pairs, row: Contact) -> None:
+    jx, jy = impulse_of(row, row.push, row.drag)
+    for term in terms_of(pairs, row):
+        push(pairs.surface, term.node, term.weight * jx, term.weight * jy)
+
+
 def solve_islands(pairs: Pairs, run: int) -> None:
     """A run of them with a fair share of the contacts. With -1 less an island's number, that one."""
     islands, count, runs = pairs.islands, pairs.contacts.count, pairs.workers
@@ -66,7 +73,7 @@ def solve_islands(pairs: Pairs, run: int) -> None:
     if run >= 0:
         start = _first_island_from(islands, run * count // runs)
         stop = _first_island_from(islands, (run + 1) * count // runs)
-    effort = pairs.efforts[worker * EFFORT_SPACING]
+    effort, is_final = pairs.efforts[worker * EFFORT_SPACING], run >= 0 and not pairs.expects_guests
     for island in range(start, stop):
         members = between(islands.contacts, islands.first_contact[island], islands.first_contact[island + 1])
         entries = between(islands.entries, islands.first_entry[island], islands.first_entry[island + 1])
@@ -75,6 +82,8 @@ def solve_islands(pairs: Pairs, run: int) -> None:
             iterations = sweep_island(pairs, island, worker, members, entries)
         effort.iterations += iterations
         effort.most_iterations = max(effort.most_iterations, iterations)
+        for contact in members if is_final else between(members, 0, 0):
+            _push_nodes(pairs, pairs.contacts.rows[contact])
 
 
 def solve(pairs: Pairs, _: int) -> None:
@@ -84,11 +93,10 @@ def solve(pairs: Pairs, _: int) -> None:
         effort.iterations, effort.most_iterations, effort.unconverged, effort.error = 0, 0, 0, 0.0
     pairs.workers = max(1, min(len(pairs.active_set.matrix), pairs.islands.count // _ISLANDS_WORTH_A_RUN))
     for_each(pairs.crew, pairs.islands_task, pairs, pairs.workers)
-    confer(pairs.surface.ranks, IMPULSES)
-    for row in contacts.rows[: contacts.count]:
-        jx, jy = impulse_of(row, row.push, row.drag)
-        for term in terms_of(pairs, row):
-            push(pairs.surface, term.node, term.weight * jx, term.weight * jy)
+    if pairs.expects_guests:  # other ranks have a say in the impulses
+        confer(pairs.surface.ranks, IMPULSES)
+        for row in between(contacts.rows, 0, contacts.count):
+            _push_nodes(pairs, row)
 
 
 def add_up_work(pairs: Pairs, _: int) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.lanes import (
+    LINE,
     WIDTH,
     Lanes,
     align_the_stack,
@@ -34,7 +35,6 @@ from fastdyn.kernels.storage.step import AT_POINTS, CORNERS, ENERGY, FIELDS
 _NODES_IN_CACHE = 20_000
 _GROUPS_AHEAD = 192 // WIDTH
 _SCATTERS_LATE = WIDTH == 8  # AVX-512 has the registers to keep a group's forces through the next one
-_LINE = 8  # the values in a cache line
 _LANE_NUMBERS = np.arange(float(WIDTH))
 
 
@@ -225,7 +225,7 @@ def _gather(sweep: _Sweep, block: Block, first: int, group: int, corners_at: int
 
 @inlined
 def _fetch_state(nodes: Nodes, at: int) -> None:
-    for line in range(2 * at, 2 * (at + WIDTH), _LINE):
+    for line in range(2 * at, 2 * (at + WIDTH), LINE):
         prefetch(nodes.displacement, line)
         prefetch(nodes.velocity, line)
         prefetch(nodes.force, line)
@@ -238,7 +238,7 @@ def _fetch_nodes(nodes: Nodes, wanted: int, source: int, target: int, node: int)
     prefetch(nodes.inverse_mass, node)
     if wanted & ENERGY:
         prefetch(nodes.mass, node)
-        for line in range(2 * node, 2 * (node + WIDTH), _LINE):
+        for line in range(2 * node, 2 * (node + WIDTH), LINE):
             prefetch(nodes.position, line)
         if target != source:
             _fetch_state(nodes, target + node)
@@ -320,7 +320,7 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
         not_finite += 0.0 * resultants[0]  # a minimum would forget a NaN
         if fetching:
             ahead = sweep.geometry_at + (group + _GROUPS_AHEAD) * element.geometry_size * WIDTH
-            for line in range(0, element.geometry_size * WIDTH, _LINE):
+            for line in range(0, element.geometry_size * WIDTH, LINE):
                 prefetch(geometry, ahead + line)
             prefetch(corners, corners_at + _GROUPS_AHEAD * corner_stride)
             _fetch_nodes(nodes, wanted, source, target, nodes_ahead + group * nodes_per_group)

@@ -11,10 +11,12 @@ _CHUNK = 2048  # nodes
 
 
 @inlined
-def free_velocity(nodes: Nodes, source: int, node: int, duration: float, gravity: Lanes) -> Lanes:
+def free_velocity(
+    nodes: Nodes, source: int, node: int, duration: float, gravity: Lanes, has_drag: bool
+) -> Lanes:
     """As stored pairs: both axes take the same arithmetic, so splitting them would only cost shuffles."""
     velocity, force = load(nodes.velocity, 2 * (source + node)), load(nodes.force, 2 * (source + node))
-    if nodes.drag.size:
+    if has_drag:
         velocity *= 1.0 - duration * load_twice(nodes.drag, node)
     return velocity + duration * (force * load_twice(nodes.inverse_mass, node) + gravity)
 
@@ -26,8 +28,13 @@ def kick_surface(solid: Solid, chunk: int) -> None:
         nodes.source * nodes.mass.size,
         as_pairs(nodes.gravity_x, nodes.gravity_y),
     )
+    has_drag = nodes.drag.size > 0
     for node in range(chunk * _CHUNK, min((chunk + 1) * _CHUNK, surface.moved), HALF):
-        store(surface.velocity, 2 * node, free_velocity(nodes, source, first + node, duration, gravity))
+        store(
+            surface.velocity,
+            2 * node,
+            free_velocity(nodes, source, first + node, duration, gravity, has_drag),
+        )
 
 
 @inlined

@@ -117,16 +117,16 @@ def advance(system: System, until: float, most_steps: int) -> int:
             break
         if solid.surface.ranks.must_regroup:
             return MUST_REGROUP
-        if not find_touches(system.limits, solid.surface):
-            return TOO_MANY_TOUCHES
         if pairs.watch_task:
             call(pairs.watch_task, pairs, 0)
-            if pairs.awake and not pairs.out_of_room:
-                if not pairs.find_task:
-                    return NEEDS_TASKS
-                call(pairs.find_task, pairs, 0)
-            if pairs.out_of_room:
-                return OUT_OF_ROOM
+        if not find_touches(system.limits, solid.surface):
+            return TOO_MANY_TOUCHES
+        if pairs.awake and not pairs.out_of_room:
+            if not pairs.find_task:
+                return NEEDS_TASKS
+            call(pairs.find_task, pairs, 0)
+        if pairs.out_of_room:
+            return OUT_OF_ROOM
         _take_step(system)
         if system.ledger.extremes.smallest_volume_ratio <= 0.0:
             return INVERTED

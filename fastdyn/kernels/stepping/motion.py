@@ -10,7 +10,16 @@ from fastdyn.kernels.storage.sums import FreeMotion, Totals
 
 
 @inlined
-def _move(surface: Surface, step: Step, span: Span, sums: Totals, on_surface: bool, wanted: int) -> None:
+def _move(
+    surface: Surface,
+    step: Step,
+    span: Span,
+    sums: Totals,
+    on_surface: bool,
+    to_ghost: int,
+    wanted: int,
+    has_drag: bool,
+) -> None:
     nodes, length, duration, first = surface.nodes, step.length, kick_duration(step), surface.first
     displacement, velocity, force = nodes.displacement, nodes.velocity, nodes.force
     source, target = nodes.source * nodes.mass.size, nodes.target * nodes.mass.size
@@ -22,10 +31,10 @@ def _move(surface: Surface, step: Step, span: Span, sums: Totals, on_surface: bo
         if on_surface:
             kicked = load(surface.velocity, 2 * (node - first))
         else:
-            kicked = free_velocity(nodes, source, node, duration, gravity)
+            kicked = free_velocity(nodes, source, node, duration, gravity, has_drag)
         old, was = load(velocity, at), load(displacement, at)
         moved = was + length * kicked
-        if nodes.drag.size:
+        if has_drag:
             dragged += load_twice(nodes.drag, node) * load_twice(nodes.mass, node) * old * (old + kicked)
         if wanted & ENERGY:
             mass, pull, change = load_twice(nodes.mass, node), load(force, at), kicked - old
@@ -40,8 +49,10 @@ def _move(surface: Surface, step: Step, span: Span, sums: Totals, on_surface: bo
                 angular += swapped(mass * now) * (load(nodes.position, 2 * node) + was)
         store(velocity, 2 * (target + node), kicked)
         store(displacement, 2 * (target + node), moved)
-        store(force, 2 * (target + node), zero)
-    if nodes.drag.size:
+        if on_surface:
+            store(displacement, 2 * (target + node + to_ghost), moved)
+        store(force, 2 * (target + node + to_ghost), zero)
+    if has_drag:
         sums.drag_loss = 0.5 * duration * total(dragged)
     if wanted & ENERGY:
         sums.half_step_kinetic, sums.gravity_work = 0.5 * total(half_kinetic), total(gravity * moment)
@@ -51,12 +62,22 @@ def _move(surface: Surface, step: Step, span: Span, sums: Totals, on_surface: bo
 
 
 @subroutine
-def move_nodes(surface: Surface, step: Step, span: Span, sums: Totals, on_surface: bool) -> None:
-    """Kick, drift and clear the force, measuring on the way while both velocities are at hand."""
+def move_nodes(
+    surface: Surface, step: Step, span: Span, sums: Totals, on_surface: bool, to_ghost: int
+) -> None:
+    """Kick, drift and clear the force, measuring on the way while both velocities are at hand.
+
+    If ghosts mirror the span, `to_ghost` leads to them. They get the displacement, and theirs is the force to clear.
+    """
+    has_drag = surface.nodes.drag.size > 0
     if step.wanted & ENERGY:
-        _move(surface, step, span, sums, on_surface, step.wanted | ENERGY)
+        _move(surface, step, span, sums, on_surface, to_ghost, step.wanted | ENERGY, has_drag)
+    elif has_drag:
+        _move(surface, step, span, sums, on_surface, to_ghost, 0, True)
+    elif on_surface:
+        _move(surface, step, span, sums, True, to_ghost, 0, False)
     else:
-        _move(surface, step, span, sums, on_surface, 0)
+        _move(surface, step, span, sums, False, 0, 0, False)
 
 
 @inlined

@@ -1,7 +1,7 @@
 """The tasks that carry a step over the borders and the patches."""
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.lanes import WIDTH, load, spread, store
+from fastdyn.jit.lanes import LINE, WIDTH, load, prefetch, spread, store
 from fastdyn.jit.records import clear
 from fastdyn.jit.tasks import call
 from fastdyn.jit.threads import for_each
@@ -13,9 +13,9 @@ from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION
 
 
 @inlined
-def _move_span(solid: Solid, index: int, on_surface: bool) -> None:
+def _move_span(solid: Solid, index: int, on_surface: bool, to_ghost: int) -> None:
     span, sums = solid.patches.spans[index], solid.sums
-    move_nodes(solid.surface, solid.step, span, sums.totals[index], on_surface)
+    move_nodes(solid.surface, solid.step, span, sums.totals[index], on_surface, to_ghost)
     if solid.step.wanted & RIGID_MOTION:
         measure_new_motion(solid.nodes, span, sums.free_motion[index])
 
@@ -27,7 +27,7 @@ def scale_velocity(solid: Solid, index: int) -> None:
 
 def move_border(solid: Solid, border: int) -> None:
     index = solid.patches.borders[border]
-    _move_span(solid, index, index >= solid.patches.first_surface_span)
+    _move_span(solid, index, index >= solid.patches.first_surface_span, 0)
 
 
 @inlined
@@ -35,12 +35,7 @@ def _fill_ghosts(solid: Solid, patch: Span) -> None:
     nodes, masters, to_master = solid.nodes, solid.patches.masters, patch.first_master - patch.stop
     displacement, force = nodes.displacement[nodes.target], nodes.force[nodes.target]
     if patch.mirrored:
-        _move_span(solid, patch.mirrored, True)
-        span = solid.patches.spans[patch.mirrored]
-        to_ghost = 2 * (patch.stop - span.start)
-        for at in range(2 * span.start, 2 * span.stop, WIDTH):
-            store(displacement, at + to_ghost, load(displacement, at))
-            store(force, at + to_ghost, spread(0.0))
+        _move_span(solid, patch.mirrored, True, patch.stop - solid.patches.spans[patch.mirrored].start)
         return
     for ghost in range(patch.stop, patch.ghost_stop):
         master = masters[to_master + ghost]
@@ -57,19 +52,37 @@ def _assemble_mirrored(solid: Solid, patch: Span) -> None:
     )
     to_ghost, first = 2 * (patch.stop - span.start), 2 * surface.first
     for at in range(2 * span.start, 2 * span.stop, WIDTH):
-        store(force, at, load(surface.dead_load, at - first) + load(force, at + to_ghost))
+        dead_load = load(surface.dead_load, at - first) if surface.has_dead_load else spread(0.0)
+        store(force, at, dead_load + load(force, at + to_ghost))
     if solid.step.wanted & ENERGY:
         solid.sums.totals[patch.mirrored].power_after = power_after(solid.nodes, span)
+
+
+@inlined
+def _fetch_mirrored(solid: Solid, patch: Span) -> None:
+    """The elements of the patch before it compute meanwhile. They fetch only its own nodes."""
+    nodes, span = solid.nodes, solid.patches.spans[patch.mirrored]
+    source, target = 2 * nodes.source * nodes.mass.size, 2 * nodes.target * nodes.mass.size
+    to_ghost, to_surface = target + 2 * (patch.stop - span.start), -2 * solid.surface.first
+    for at in range(2 * span.start, 2 * span.stop, LINE):
+        prefetch(solid.surface.velocity, at + to_surface)
+        prefetch(nodes.displacement, at + source)
+        prefetch(nodes.velocity, at + target)
+        prefetch(nodes.force, at + target)
+        prefetch(nodes.displacement, at + to_ghost)
+        prefetch(nodes.force, at + to_ghost)
 
 
 def step_patch(solid: Solid, index: int) -> None:
     """Move a patch's nodes and compute its forces, in one visit to memory."""
     nodes, elements, patch = solid.nodes, solid.elements, solid.patches.spans[index]
-    _move_span(solid, index, False)
+    _move_span(solid, index, False, 0)
     _fill_ghosts(solid, patch)
     extremes, totals = solid.sums.extremes[index], solid.sums.totals[index]
     extremes.smallest_volume_ratio = extremes.stiffening = 1.0
     extremes.fold = totals.flow = extremes.linear_gradient = totals.strain_energy = totals.dissipation = 0.0
+    if solid.patches.spans[index + 1].mirrored:
+        _fetch_mirrored(solid, solid.patches.spans[index + 1])
     for block in range(patch.first_block, patch.block_stop):
         call(elements.blocks[block].kernel, elements, block)
     if solid.step.wanted & ENERGY:

@@ -40,6 +40,7 @@ class Surface(Struct):
     moved: int  # how many of them the spans hold: all but the halo
     velocity: Vectors  # at the coming half step
     dead_load: Vectors
+    has_dead_load: int = 0
     piece: Indices1
     work: Floats1  # of the impulses on each piece, since its balance was last struck
 

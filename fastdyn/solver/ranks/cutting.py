@@ -134,7 +134,10 @@ class Cutter:
         part.edits[limits] = {
             name: part.of_surface(getattr(limits, name), paddings.get(name, 0))
             for name in (*paddings, "held_velocity", "seen_at", "closed", "node_impulse", "node_push")
-        } | {name: getattr(limits, name)[:0] for name in ("holding", "watched", "nodes", "first_touch")}
+        } | {
+            name: getattr(limits, name)[:0]
+            for name in ("holding", "watched", "alert", "nodes", "first_touch")
+        }
         part.edits[limits]["touches"] = Touch.table(0)
         part.edits[limits.conflicts] = {"body_of_node": part.of_surface(limits.conflicts.body_of_node)}
         part.edits[limits.polylines] = {"beside": limits.polylines.beside[:1]}

@@ -86,6 +86,7 @@ def furnish_nodes(system: System, count: int, arrivals: list[tuple[Ints, NodeSta
         for name, values in state.items():
             arrays[name][nodes] = values
     limits.watched = watched_groups(limits.clearance, limits.held_by)
+    limits.alert, limits.alert_until = np.zeros_like(limits.watched), -np.inf
     if len(limits.nodes) < size:
         limits.nodes, limits.first_touch = np.zeros(size, np.int64), np.zeros(size + 1, np.int64)
         limits.holding, limits.touches = (
