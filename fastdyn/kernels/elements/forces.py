@@ -296,7 +296,7 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
     corners_at, corner_stride = block.corners_at, element.corners * WIDTH
     first_at, last_group = corners_at, block.groups - 1
     fetching, nodes_per_group = (
-        nodes.mass.size > _NODES_IN_CACHE,
+        element.corners > 2 or nodes.mass.size > _NODES_IN_CACHE,
         WIDTH // 2 if element.corners == 3 else WIDTH,
     )
 
