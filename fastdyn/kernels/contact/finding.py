@@ -4,7 +4,7 @@ import math
 
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.gathering import gather_xy
-from fastdyn.jit.lanes import WIDTH, bits_not_above, load, lowest_bit, prefetch
+from fastdyn.jit.lanes import LINE, WIDTH, bits_not_above, load, lowest_bit, prefetch
 from fastdyn.jit.structs import between, local_copy, signed
 from fastdyn.kernels.contact.averaging import (
     MOST_STRIPS,
@@ -19,9 +19,10 @@ from fastdyn.kernels.contact.narrow_phase import choose_segment, is_close
 from fastdyn.kernels.contact.outline import bulge, locate
 from fastdyn.kernels.contact.points import add_point, is_at_a_crease
 from fastdyn.kernels.contact.rows import add_term, has_room, stays_closed
-from fastdyn.kernels.contact.storage import MOST_TERMS, TERMS_PER_ROW, Finds, Pairs
+from fastdyn.kernels.contact.storage import CHUNK, MOST_TERMS, TERMS_PER_ROW, Finds, Pairs
 from fastdyn.kernels.contact.twins import drop_twins
 
+_VERTICES_AHEAD = CHUNK  # a vertex meets segments that come well after it
 _BITS = 56  # whole lanes, and no sign
 
 
@@ -48,11 +49,12 @@ def _touch(pairs: Pairs, finds: Finds, vertex: int, segment: int) -> None:
 def _fetch(pairs: Pairs, vertex: int) -> None:
     """What the search will ask of a vertex. Few are near enough, so each array would cost a wait for the memory."""
     outline = pairs.outline
-    for values in (outline.rest_length, outline.depth, outline.bend, outline.curvature):
+    for values in (outline.rest_length, outline.depth, outline.bend, outline.curvature, outline.length):
         prefetch(values, vertex)
-    prefetch(outline.rank, vertex)
-    prefetch(outline.preceding, vertex)
+    for numbers in (outline.rank, outline.preceding, outline.following):
+        prefetch(numbers, vertex)
     prefetch(outline.piece, vertex)
+    prefetch(outline.node, vertex)
     prefetch(pairs.previous.ranges, 2 * vertex)
 
 
@@ -69,6 +71,10 @@ def _list_within(pairs: Pairs, first: int, stop: int) -> int:
         for at in range(start, start + entries, WIDTH):
             (x, y), (x0, y0) = gather_xy(place, 0, vertices, at), gather_xy(place, 0, segments, at)
             nx, ny = gather_xy(normal, 0, segments, at)
+            ahead = 2 * (vertices[at] + _VERTICES_AHEAD)
+            for line in (ahead, ahead + LINE):
+                prefetch(place, line)
+                prefetch(normal, line)
             gap = nx * (x - x0) + ny * (y - y0)
             bits |= bits_not_above(gap, load(near.fronts, at) + touching) << (at - start)
         bits &= (1 << entries) - 1

@@ -7,6 +7,7 @@ from fastdyn.kernels.contact.outline import Outline
 from fastdyn.kernels.contact.storage import MOST_TERMS, NO_VERTEX, OWN, Contact, Contacts, Memory, Pairs, Term
 
 HAIR = 0.01  # of a segment
+_TERMS_AHEAD = 48
 _ROUND_OFF = 1e-14
 
 
@@ -19,6 +20,13 @@ def partner(outline: Outline, segment: int) -> int:
 @viewing
 def terms_of(pairs: Pairs, row: Contact) -> Table[Term]:
     return between(pairs.contacts.terms, row.first_term, row.term_stop)
+
+
+@viewing
+def terms_ahead(pairs: Pairs, row: Contact) -> Table[Term]:
+    """As many as the contact has, of those whose nodes are worth fetching now."""
+    ahead = min(_TERMS_AHEAD, len(pairs.contacts.terms) - row.term_stop)
+    return between(pairs.contacts.terms, row.first_term + ahead, row.term_stop + ahead)
 
 
 @viewing

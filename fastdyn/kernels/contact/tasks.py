@@ -4,7 +4,7 @@ import math
 
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.lanes import prefetch
-from fastdyn.jit.structs import between, signed
+from fastdyn.jit.structs import Indices1, between, signed
 from fastdyn.jit.tasks import call
 from fastdyn.jit.threads import for_each
 from fastdyn.kernels.contact.broad_phase import keep_fresh, move_outline, vertices_of
@@ -14,7 +14,14 @@ from fastdyn.kernels.contact.coupled_solve import sweep_island
 from fastdyn.kernels.contact.finding import join_finds
 from fastdyn.kernels.contact.islands import find_islands
 from fastdyn.kernels.contact.outline import measure_segments
-from fastdyn.kernels.contact.rows import impulse_of, is_on_obstacle, memories_of, partner, terms_of
+from fastdyn.kernels.contact.rows import (
+    impulse_of,
+    is_on_obstacle,
+    memories_of,
+    partner,
+    terms_ahead,
+    terms_of,
+)
 from fastdyn.kernels.contact.small_islands import solve_small_island
 from fastdyn.kernels.contact.storage import EFFORT_SPACING, OWN, Contact, Islands, Pairs
 from fastdyn.kernels.storage.nodes import do_work, place_before, place_of, push
@@ -66,6 +73,15 @@ def _push_nodes(pairs: Pairs, row: Contact) -> None:
         push(pairs.surface, term.node, term.weight * jx, term.weight * jy)
 
 
+@inlined
+def _fetch_ahead(pairs: Pairs, members: Indices1) -> None:
+    surface, nodes = pairs.surface, pairs.surface.nodes
+    for term in terms_ahead(pairs, pairs.contacts.rows[members[0]]):
+        prefetch(surface.velocity, 2 * term.node)
+        prefetch(nodes.velocity, 2 * (nodes.source * nodes.mass.size + surface.first + term.node))
+        prefetch(nodes.inverse_mass, surface.first + term.node)
+
+
 def solve_islands(pairs: Pairs, run: int) -> None:
     """A run of them with a fair share of the contacts. With -1 less an island's number, that one."""
     islands, count, runs = pairs.islands, pairs.contacts.count, pairs.workers
@@ -77,6 +93,7 @@ def solve_islands(pairs: Pairs, run: int) -> None:
     for island in range(start, stop):
         members = between(islands.contacts, islands.first_contact[island], islands.first_contact[island + 1])
         entries = between(islands.entries, islands.first_entry[island], islands.first_entry[island + 1])
+        _fetch_ahead(pairs, members)
         iterations = 0 if len(entries) else solve_small_island(pairs, members)
         if not iterations:
             iterations = sweep_island(pairs, island, worker, members, entries)
@@ -103,6 +120,8 @@ def add_up_work(pairs: Pairs, _: int) -> None:
     contacts, work = pairs.contacts, 0.0
     for row in contacts.rows[: contacts.count]:
         jx, jy = impulse_of(row, row.push, row.drag)
+        for term in terms_ahead(pairs, row):
+            prefetch(pairs.surface.piece, term.node)
         for term in terms_of(pairs, row):
             work += do_work(pairs.surface, term.node, term.weight * jx, term.weight * jy)
     pairs.work = work
@@ -183,10 +202,10 @@ def book(pairs: Pairs, _: int) -> None:
         of_pair.impulse_ahead = 0.0
     _count_impacts(pairs)
     _remember(pairs)
-    for term in between(contacts.terms, 0, contacts.term_count):
-        prefetch(limits.node_impulse, 2 * term.node)
     for row in between(contacts.rows, 0, contacts.count):
         jx, jy = impulse_of(row, row.push, row.drag)
+        for term in terms_ahead(pairs, row):
+            prefetch(limits.node_impulse, 2 * term.node)
         for term in terms_of(pairs, row):
             limits.node_impulse[term.node, 0] += term.weight * jx
             limits.node_impulse[term.node, 1] += term.weight * jy
