@@ -321,15 +321,18 @@ def align_the_stack(_: Any) -> Any:
     return types.void(), generate
 
 
+def fetch(builder: Any, place: Any) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [place, _INDEX(0), _INDEX(2), _INDEX(1)])  # for reading, to level 2, as data
+
+
 @intrinsic
 def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Start to bring an entry's cache line near. One past the end of the array does no harm."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        place = _entry(context, builder, array, arguments[0], arguments[1], ir.IntType(8))
-        kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [place, _INDEX(0), _INDEX(2), _INDEX(1)])  # for reading, to level 2, as data
+        fetch(builder, _entry(context, builder, array, arguments[0], arguments[1], ir.IntType(8)))
 
     return types.void(array, types.int64), generate
 

@@ -9,6 +9,8 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from fastdyn.jit.lanes import LINE, fetch
+
 Index = Annotated[int, np.uint32]
 
 Row = TypeVar("Row", covariant=True)
@@ -89,6 +91,19 @@ def _floats_in(builder: Any, kind: Any, record: Any) -> list[Any]:
         raise TypeError(f"{kind} has columns that are not floats")
     first = builder.bitcast(record, ir.DoubleType().as_pointer())
     return [builder.gep(first, [ir.IntType(64)(column)]) for column in range(len(kind.fields))]
+
+
+@intrinsic
+def prefetch_row(_: Any, table: Any, row: Any) -> Any:
+    """Start to bring a row near. One past the end of the table does no harm."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        place = builder.gep(context.make_array(table)(context, builder, arguments[0]).data, [arguments[1]])
+        first = builder.bitcast(place, ir.IntType(8).as_pointer())
+        for byte in range(0, table.dtype.size, 8 * LINE):
+            fetch(builder, builder.gep(first, [ir.IntType(64)(byte)]))
+
+    return types.void(table, types.int64), generate
 
 
 @intrinsic

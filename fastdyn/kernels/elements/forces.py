@@ -34,7 +34,6 @@ from fastdyn.kernels.storage.step import AT_POINTS, CORNERS, ENERGY, FIELDS
 
 _NODES_IN_CACHE = 20_000
 _GROUPS_AHEAD = 192 // WIDTH
-_SCATTERS_LATE = WIDTH == 8  # AVX-512 has the registers to keep a group's forces through the next one
 _LANE_NUMBERS = np.arange(float(WIDTH))
 
 
@@ -292,9 +291,8 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
     )
     source, target = nodes.source * nodes.mass.size, nodes.target * nodes.mass.size
     force, first = nodes.force, target + block.first_node
-    nodes_ahead = block.nodes_ahead
+    nodes_ahead, groups = block.nodes_ahead, block.groups
     corners_at, corner_stride = block.corners_at, element.corners * WIDTH
-    first_at, last_group = corners_at, block.groups - 1
     fetching, nodes_per_group = (
         element.corners > 2 or nodes.mass.size > _NODES_IN_CACHE,
         WIDTH // 2 if element.corners == 3 else WIDTH,
@@ -303,44 +301,35 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
     least_dilation = least_corner = bending = pinch = not_finite = zero = spread(0.0)
     running = Running(zero, zero, zero, zero, zero, zero, zero, zero, zero)
     gathered = _gather(sweep, block, first, 0, corners_at)
-    waiting, waiting_at = (zero, zero, zero, zero, zero, zero, zero), corners_at
-    for group in range(block.groups):
+    group, scatters = 0, not wanted & (FIELDS | AT_POINTS)
+    while True:
         cell, running = _integrate(sweep, group, gathered, running)
-        resultants, at, corner = (
-            cell.resultants,
-            sweep.geometry_at + group * element.geometry_size * WIDTH,
-            zero,
-        )
+        at = sweep.geometry_at + group * element.geometry_size * WIDTH
         if element.bending_modes:
             bending, pinch = larger(bending, cell.bending), larger(pinch, cell.pinch)
         if wanted & (ENERGY | FIELDS):
             corner = element.least_corner(geometry, at, gathered.modes)
             least_corner = smaller(least_corner, corner)
+            if wanted & FIELDS:
+                slot = sweep.slot_at + group * WIDTH
+                record_cell(elements.fields, slot, cell.cauchy, 1.0 + cell.least_dilation, corner)
         least_dilation = smaller(least_dilation, cell.least_dilation)
-        not_finite += 0.0 * resultants[0]  # a minimum would forget a NaN
+        not_finite += 0.0 * cell.resultants[0]  # a minimum would forget a NaN
         if fetching:
-            ahead = sweep.geometry_at + (group + _GROUPS_AHEAD) * element.geometry_size * WIDTH
             for line in range(0, element.geometry_size * WIDTH, LINE):
-                prefetch(geometry, ahead + line)
+                prefetch(geometry, at + _GROUPS_AHEAD * element.geometry_size * WIDTH + line)
             prefetch(corners, corners_at + _GROUPS_AHEAD * corner_stride)
             _fetch_nodes(nodes, wanted, source, target, nodes_ahead + group * nodes_per_group)
+        group += 1
+        if group == groups:
+            break
         # The next group's divisions are under way while this one's arithmetic finishes
-        following = min(group + 1, last_group)
-        gathered = _gather(sweep, block, first, following, first_at + following * corner_stride)
-        if wanted & FIELDS:
-            record_cell(
-                elements.fields, sweep.slot_at + group * WIDTH, cell.cauchy, 1.0 + cell.least_dilation, corner
-            )
-        elif not wanted & AT_POINTS:
-            if _SCATTERS_LATE:
-                element.scatter(force, first, corners, waiting_at, waiting)
-                waiting, waiting_at = resultants, corners_at
-            else:
-                element.scatter(force, first, corners, corners_at, resultants)
+        gathered = _gather(sweep, block, first, group, corners_at + corner_stride)
+        if scatters:
+            element.scatter(force, first, corners, corners_at, cell.resultants)
         corners_at += corner_stride
-    if not wanted & (FIELDS | AT_POINTS):
-        if _SCATTERS_LATE:
-            element.scatter(force, first, corners, waiting_at, waiting)
+    if scatters:
+        element.scatter(force, first, corners, corners_at, cell.resultants)
         if element.bending_modes and element.corners == 4 and not law.small_strain and largest(pinch) > 0.0:
             energy, stiffening, sprung = _unfold_block(element, elements, block, first)
             bending, least_corner = larger(bending, stiffening), smaller(least_corner, sprung)

@@ -65,7 +65,7 @@ class _Fibres(NamedTuple):
     per_b: Lanes
     strain_a: Lanes
     strain_b: Lanes
-    volume: Lanes
+    third: Lanes  # of the volume
 
 
 @inlined
@@ -114,12 +114,9 @@ def _corner_spring(loss: Lanes, share: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 def _pinch(shape: _Shape, now: Several) -> Lanes:
     """Positive if a corner may have met its spring. `now` is the present axes."""
     (ax, ay, bx, by), qx, qy = now, shape.qx, shape.qy
-    least_share = larger(1.0 - magnitude(shape.beta) - magnitude(shape.alpha), _LEAST_SHARE)
-    return (
-        magnitude(ax * qy - ay * qx)
-        + magnitude(qx * by - qy * bx)
-        - _FREE_LOSS * least_share * (ax * by - ay * bx)
-    )
+    skew = magnitude(shape.beta) + magnitude(shape.alpha)
+    free_loss = larger(_FREE_LOSS - _FREE_LOSS * skew, _FREE_LOSS * _LEAST_SHARE)
+    return magnitude(ax * qy - ay * qx) + magnitude(qx * by - qy * bx) - free_loss * (ax * by - ay * bx)
 
 
 @inlined
@@ -184,19 +181,22 @@ def _strain_fibres(law: Law, geometry: Floats1, at: int, modes: Several) -> Seve
     square_a, square_b = ax * ax + ay * ay, bx * bx + by * by
     inverse = 1.0 / (square_a * square_b)
     per_a, per_b = square_b * inverse, square_a * inverse
-    return per_a, per_b, (shape.qx * ax + shape.qy * ay) * per_a, (shape.qx * bx + shape.qy * by) * per_b
+    qx, qy = shape.qx, shape.qy
+    return per_a, per_b, (qx * ax + qy * ay) * per_a, (qx * bx + qy * by) * per_b, qx, qy, ax, ay, bx, by
 
 
 @inlined
-def _fibres(law: Law, shape: _Shape, modes: Several, strains: Several, volume: Lanes) -> _Fibres:
-    per_a, per_b, strain_a, strain_b = strains
-    return _Fibres(shape, present_axes(law, shape.axes, modes), per_a, per_b, strain_a, strain_b, volume)
+def _fibres(law: Law, shape: _Shape, strains: Several, third: Lanes) -> _Fibres:
+    per_a, per_b, strain_a, strain_b, qx, qy = strains[:6]
+    shape = _Shape(shape.axes, shape.jacobian, shape.alpha, shape.beta, qx, qy)
+    now = shape.axes if law.small_strain else strains[6:]
+    return _Fibres(shape, now, per_a, per_b, strain_a, strain_b, third)
 
 
 @inlined
 def _bend(law: Law, geometry: Floats1, at: int, modes: Several, strains: Several) -> Bent:
     shape, zero = _shape(geometry, at, modes), spread(0.0)
-    fibres = _fibres(law, shape, modes, strains, 0.25 * shape.jacobian)
+    fibres = _fibres(law, shape, strains, (0.25 / 3.0) * shape.jacobian)
     return Bent((fibres.strain_a, zero, fibres.strain_b, zero), fibres.now, fibres)
 
 
@@ -204,9 +204,8 @@ def _bend(law: Law, geometry: Floats1, at: int, modes: Several, strains: Several
 def _stabilise(
     point: Point, fibres: _Fibres, one: Bending, other: Bending, resultants: Several
 ) -> Stabilised:
-    shape, (ax, ay, bx, by), per_a, per_b, strain_a, strain_b, volume = fibres
+    shape, (ax, ay, bx, by), per_a, per_b, strain_a, strain_b, third = fibres
     law, qx, qy = point.law, shape.qx, shape.qy
-    third = (1.0 / 3.0) * volume
     energy, dissipation = third * (one.energy + other.energy), third * (one.dissipation + other.dissipation)
     on_a, on_b = third * per_a * one.fibre, third * per_b * other.fibre
     resultants = _with_force_on_q(resultants, shape, on_a * ax + on_b * bx, on_a * ay + on_b * by)
@@ -299,7 +298,7 @@ def _bend_ring(law: Law, geometry: Floats1, at: int, modes: Several, strains: Se
     (ax, _, bx, _), (radius, hoop, _, _) = shape.axes, _about_axis(geometry, at, shape, modes)
     weight_a, weight_b = load(geometry, at + _AXIAL_A * WIDTH), load(geometry, at + _AXIAL_B * WIDTH)
     slopes = (modes[2] - hoop * bx) * weight_b, (modes[0] - hoop * ax) * weight_a
-    fibres = _fibres(law, shape, modes, strains, 0.0625 * shape.jacobian * radius)
+    fibres = _fibres(law, shape, strains, (0.0625 / 3.0) * shape.jacobian * radius)
     return Bent(
         (fibres.strain_a, slopes[0], fibres.strain_b, slopes[1]),
         fibres.now,

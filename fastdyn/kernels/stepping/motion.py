@@ -62,22 +62,28 @@ def _move(
 
 
 @subroutine
-def move_nodes(
+def _move_and_measure(
+    surface: Surface, step: Step, span: Span, sums: Totals, on_surface: bool, to_ghost: int
+) -> None:
+    has_drag = surface.nodes.drag.size > 0
+    if step.wanted & ENERGY:
+        _move(surface, step, span, sums, on_surface, to_ghost, step.wanted | ENERGY, has_drag)
+    else:
+        _move(surface, step, span, sums, on_surface, to_ghost, 0, has_drag)
+
+
+@inlined
+def move_span(
     surface: Surface, step: Step, span: Span, sums: Totals, on_surface: bool, to_ghost: int
 ) -> None:
     """Kick, drift and clear the force, measuring on the way while both velocities are at hand.
 
     If ghosts mirror the span, `to_ghost` leads to them. They get the displacement, and theirs is the force to clear.
     """
-    has_drag = surface.nodes.drag.size > 0
-    if step.wanted & ENERGY:
-        _move(surface, step, span, sums, on_surface, to_ghost, step.wanted | ENERGY, has_drag)
-    elif has_drag:
-        _move(surface, step, span, sums, on_surface, to_ghost, 0, True)
-    elif on_surface:
-        _move(surface, step, span, sums, True, to_ghost, 0, False)
+    if step.wanted & ENERGY or surface.nodes.drag.size:
+        _move_and_measure(surface, step, span, sums, on_surface, to_ghost)
     else:
-        _move(surface, step, span, sums, False, 0, 0, False)
+        _move(surface, step, span, sums, on_surface, to_ghost, 0, False)
 
 
 @inlined

@@ -2,10 +2,10 @@
 
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.lanes import LINE, WIDTH, load, prefetch, spread, store
-from fastdyn.jit.records import clear
+from fastdyn.jit.records import clear, prefetch_row
 from fastdyn.jit.tasks import call
 from fastdyn.jit.threads import for_each
-from fastdyn.kernels.stepping.motion import measure_new_motion, move_nodes, power_after
+from fastdyn.kernels.stepping.motion import measure_new_motion, move_span, power_after
 from fastdyn.kernels.stepping.scaling import scale_span
 from fastdyn.kernels.stepping.solid import Solid
 from fastdyn.kernels.storage.spans import Span
@@ -13,9 +13,9 @@ from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION
 
 
 @inlined
-def _move_span(solid: Solid, index: int, on_surface: bool, to_ghost: int) -> None:
+def _advance_span(solid: Solid, index: int, on_surface: bool, to_ghost: int) -> None:
     span, sums = solid.patches.spans[index], solid.sums
-    move_nodes(solid.surface, solid.step, span, sums.totals[index], on_surface, to_ghost)
+    move_span(solid.surface, solid.step, span, sums.totals[index], on_surface, to_ghost)
     if solid.step.wanted & RIGID_MOTION:
         measure_new_motion(solid.nodes, span, sums.free_motion[index])
 
@@ -27,7 +27,7 @@ def scale_velocity(solid: Solid, index: int) -> None:
 
 def move_border(solid: Solid, border: int) -> None:
     index = solid.patches.borders[border]
-    _move_span(solid, index, index >= solid.patches.first_surface_span, 0)
+    _advance_span(solid, index, index >= solid.patches.first_surface_span, 0)
 
 
 @inlined
@@ -35,7 +35,7 @@ def _fill_ghosts(solid: Solid, patch: Span) -> None:
     nodes, masters, to_master = solid.nodes, solid.patches.masters, patch.first_master - patch.stop
     displacement, force = nodes.displacement[nodes.target], nodes.force[nodes.target]
     if patch.mirrored:
-        _move_span(solid, patch.mirrored, True, patch.stop - solid.patches.spans[patch.mirrored].start)
+        _advance_span(solid, patch.mirrored, True, patch.stop - solid.patches.spans[patch.mirrored].start)
         return
     for ghost in range(patch.stop, patch.ghost_stop):
         master = masters[to_master + ghost]
@@ -76,13 +76,16 @@ def _fetch_mirrored(solid: Solid, patch: Span) -> None:
 def step_patch(solid: Solid, index: int) -> None:
     """Move a patch's nodes and compute its forces, in one visit to memory."""
     nodes, elements, patch = solid.nodes, solid.elements, solid.patches.spans[index]
-    _move_span(solid, index, False, 0)
+    _advance_span(solid, index, False, 0)
     _fill_ghosts(solid, patch)
     extremes, totals = solid.sums.extremes[index], solid.sums.totals[index]
     extremes.smallest_volume_ratio = extremes.stiffening = 1.0
     extremes.fold = totals.flow = extremes.linear_gradient = totals.strain_energy = totals.dissipation = 0.0
     if solid.patches.spans[index + 1].mirrored:
         _fetch_mirrored(solid, solid.patches.spans[index + 1])
+        prefetch_row(elements.blocks, patch.block_stop)
+        prefetch_row(solid.sums.totals, index + 1)
+        prefetch_row(solid.patches.spans, patch.mirrored + 2)
     for block in range(patch.first_block, patch.block_stop):
         call(elements.blocks[block].kernel, elements, block)
     if solid.step.wanted & ENERGY:
