@@ -21,14 +21,13 @@ from fastdyn.jit.lanes import (
 from fastdyn.jit.records import Table
 from fastdyn.jit.structs import Vectors, between, signed
 from fastdyn.jit.threads import for_each
-from fastdyn.kernels.contact.grid import bucket_count, bucket_of, fill, square_of
+from fastdyn.kernels.contact.grid import box_of, bucket_count, bucket_of, fill, set_scale
 from fastdyn.kernels.contact.outline import Outline, conforms, locate, measure_segments
 from fastdyn.kernels.contact.rows import HAIR
 from fastdyn.kernels.contact.storage import CHUNK, Meeting, Neighbours, Pairs
 
 NEAR = 0.1  # of a segment: how far in front of it a vertex may be, and yet have a contact
 WINDOW = 8  # the vertices of the grid that are tested at once
-_GRID = 2.0  # times the root mean square segment, which bounds the squares that all segments cover
 
 
 @inlined
@@ -47,14 +46,13 @@ def _margin(outline: Outline, near: Neighbours, segment: int) -> float:
 
 
 @inlined
-def _squares_round(outline: Outline, near: Neighbours, segment: int, axis: int) -> tuple[int, int]:
+def _extent(outline: Outline, near: Neighbours, segment: int, axis: int) -> tuple[float, float]:
     start, end = near.built_at[segment, axis], near.built_at[outline.following[segment], axis]
     behind, margin = (
         -0.8 * outline.depth[segment] * outline.normal[segment, axis],
         _margin(outline, near, segment),
     )
-    low, high = min(start, end) + min(behind, 0.0) - margin, max(start, end) + max(behind, 0.0) + margin
-    return square_of(near.grid, low), square_of(near.grid, high) + 1
+    return min(start, end) + min(behind, 0.0) - margin, max(start, end) + max(behind, 0.0) + margin
 
 
 @inlined
@@ -86,28 +84,42 @@ def _front(outline: Outline, vertex: int, segment: int) -> float:
 
 
 @inlined
-def _meet_in(pairs: Pairs, segment: int, start: int, stop: int, count: int, limit: int) -> int:
-    """Add the grid's vertices start:stop that are in the box round a segment. Returns the new count, or `limit`."""
-    outline, near = pairs.outline, pairs.neighbours
-    grid, margin, half = near.grid, _margin(outline, near, segment), 0.5 * outline.length[segment]
-    x, y, nx, ny = (
-        near.built_at[segment, 0],
-        near.built_at[segment, 1],
-        outline.normal[segment, 0],
-        outline.normal[segment, 1],
+def _meet(pairs: Pairs, segment: int, count: int, limit: int) -> int:
+    """Add the vertices that are in the box round a segment, but for its ends. Returns the new count, or `limit`."""
+    outline, near, grid = pairs.outline, pairs.neighbours, pairs.neighbours.grid
+    (x0, x1), (y0, y1) = _extent(outline, near, segment, 0), _extent(outline, near, segment, 1)
+    (left, bottom), (right, top) = box_of(grid, x0, y0), box_of(grid, x1, y1)
+    x, y, end = near.built_at[segment, 0], near.built_at[segment, 1], outline.following[segment]
+    nx, ny, half = outline.normal[segment, 0], outline.normal[segment, 1], 0.5 * outline.length[segment]
+    margin, behind = (
+        _margin(outline, near, segment),
+        max(0.8 * outline.depth[segment], near.least_reach) + near.skin,
     )
-    behind, end = max(0.8 * outline.depth[segment], near.least_reach) + near.skin, outline.following[segment]
-    for window in range(start, stop, WINDOW):
-        bits = 0
-        for lane in range(0, WINDOW, WIDTH):
-            dx, dy = load(grid.x, window + lane) - x, load(grid.y, window + lane) - y
-            gap, beyond = nx * dx + ny * dy, magnitude(nx * dy - ny * dx - half) - half
-            bits |= bits_not_above(larger(larger(gap, beyond) - margin, -behind - gap), spread(0.0)) << lane
-        bits &= (1 << min(WINDOW, stop - window)) - 1
-        while bits and count < limit:
-            vertex, bits = grid.vertices[window + lowest_bit(bits)], bits & (bits - 1)
-            near.meetings[count].vertex, near.meetings[count].segment = vertex, segment
-            count += (vertex != segment) & (vertex != end)
+    columns, row, bucket = min(right + 1 - left, bucket_count(grid)), bottom, bucket_of(grid, left, bottom)
+    rest = columns
+    while row <= top:
+        run = min(rest, bucket_count(grid) - bucket)  # a row may go round the end of the table
+        window, stop = signed(grid.first[bucket]), signed(grid.first[bucket + run])
+        while True:
+            bits = 0
+            for lane in range(0, WINDOW, WIDTH):
+                dx, dy = load(grid.x, window + lane) - x, load(grid.y, window + lane) - y
+                gap, beyond = nx * dx + ny * dy, magnitude(nx * dy - ny * dx - half) - half
+                bits |= (
+                    bits_not_above(larger(larger(gap, beyond), (margin - behind) - gap), spread(margin))
+                    << lane
+                )
+            bits &= (1 << min(WINDOW, stop - window)) - 1
+            while bits and count < limit:
+                vertex, bits = grid.vertices[window + lowest_bit(bits)], bits & (bits - 1)
+                near.meetings[count].vertex, near.meetings[count].segment = vertex, segment
+                count += (vertex != segment) & (vertex != end)
+            window += WINDOW
+            if window >= stop:
+                break
+        rest, bucket = rest - run, 0
+        if rest <= 0:
+            row, rest, bucket = row + 1, columns, bucket_of(grid, left, row + 1)
     return count
 
 
@@ -128,29 +140,11 @@ def _may_touch(pairs: Pairs, vertex: int, segment: int) -> bool:
 
 def list_neighbours(pairs: Pairs, chunk: int) -> None:
     """The vertices that a chunk's segments meet."""
-    outline, near, grid, (start, stop) = (
-        pairs.outline,
-        pairs.neighbours,
-        pairs.neighbours.grid,
-        vertices_of(pairs, chunk),
-    )
+    outline, near, (start, stop) = pairs.outline, pairs.neighbours, vertices_of(pairs, chunk)
     count = kept = first = chunk * near.room
     for segment in range(start, stop):
-        left, right = _squares_round(outline, near, segment, 0)
-        bottom, top = _squares_round(outline, near, segment, 1)
-        for row in range(bottom, top if outline.depth[segment] > 0.0 else bottom):
-            bucket, columns = bucket_of(grid, left, row), min(right - left, bucket_count(grid))
-            while columns > 0:  # twice where the row goes round the end of the table
-                run = min(columns, bucket_count(grid) - bucket)
-                count = _meet_in(
-                    pairs,
-                    segment,
-                    signed(grid.first[bucket]),
-                    signed(grid.first[bucket + run]),
-                    count,
-                    first + near.room,
-                )
-                bucket, columns = 0, columns - run
+        if outline.depth[segment] > 0.0:
+            count = _meet(pairs, segment, count, first + near.room)
     for meeting in between(near.meetings, first, count):
         vertex, segment = signed(meeting.vertex), signed(meeting.segment)
         if _may_touch(pairs, vertex, segment):
@@ -197,7 +191,8 @@ def _rebuild(pairs: Pairs) -> bool:
         squares += length * length
     if not squares < math.inf:  # the run has overflowed, and is about to say so
         return True
-    near.grid.spacing = _GRID * math.sqrt(squares / len(outline.node)) + near.least_reach
+    # The root mean square bounds the boxes that all segments cover
+    set_scale(near.grid, math.sqrt(squares / len(outline.node)) + 0.5 * near.least_reach)
     fill(near.grid, near.built_at, outline.node, pairs.surface.owned, near.first)
     for_each(pairs.crew, pairs.listing_task, pairs, len(near.chunks))
     for chunk in near.chunks:

@@ -6,6 +6,7 @@ from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.structs import Indices1, Vectors
 from fastdyn.kernels.contact.storage import Grid
 
+_WIDTH, _HEIGHT = 0.6, 4.0
 _GOLDEN = 0.6180339887  # rows this share of the table apart stay as far from each other as any can
 
 
@@ -16,8 +17,15 @@ def bucket_count(grid: Grid) -> int:
 
 
 @inlined
-def square_of(grid: Grid, coordinate: float) -> int:
-    return math.floor(coordinate * (1.0 / grid.spacing))
+def set_scale(grid: Grid, length: float) -> None:
+    """For segments about this long. A row of boxes costs one look however many they are, so they are tall."""
+    grid.per_width, grid.per_height = 1.0 / (_WIDTH * length), 1.0 / (_HEIGHT * length)
+
+
+@inlined
+def box_of(grid: Grid, x: float, y: float) -> tuple[int, int]:
+    """Its column and its row."""
+    return math.floor(x * grid.per_width), math.floor(y * grid.per_height)
 
 
 @inlined
@@ -33,9 +41,7 @@ def fill(grid: Grid, place: Vectors, node: Indices1, owned: int, buckets: Indice
         first[bucket] = 0
     # A counting sort: count two places ahead, then fill one place ahead
     for vertex in range(len(place)):
-        buckets[vertex] = bucket_of(
-            grid, square_of(grid, place[vertex, 0]), square_of(grid, place[vertex, 1])
-        )
+        buckets[vertex] = bucket_of(grid, *box_of(grid, place[vertex, 0], place[vertex, 1]))
         first[buckets[vertex] + 2] += node[vertex] < owned
     for bucket in range(len(first)):
         first[bucket] = total = total + first[bucket]

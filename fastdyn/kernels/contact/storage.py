@@ -135,9 +135,10 @@ class Meeting(Record):
 
 
 class Grid(Struct):
-    """The vertices by the bucket that their square falls in. Squares of a row have buckets that follow one another."""
+    """The vertices by the bucket that their box falls in. Boxes of a row have buckets that follow one another."""
 
-    spacing: float = 0.0
+    per_width: float = 0.0  # one over a box's
+    per_height: float = 0.0
     first: Indices1
     vertices: Indices1
     x: Floats1
