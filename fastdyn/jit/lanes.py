@@ -411,7 +411,7 @@ def woven(_: Any, one: Any, other: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         picks = [[lane - lane % 2 + axis + WIDTH * (lane % 2) for lane in range(WIDTH)] for axis in (0, 1)]
         return context.make_tuple(
-            builder, _TWO_LANES, [_shuffle(builder, *arguments, each) for each in picks]
+            builder, _TWO_LANES, [_shuffle(builder, arguments[0], arguments[1], each) for each in picks]
         )
 
     return _TWO_LANES(_LANES, _LANES), generate
