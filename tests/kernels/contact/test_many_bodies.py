@@ -104,15 +104,15 @@ def test_the_lists_hold_every_segment_that_a_vertex_is_at(seed, offset):
     assert pairs_seen > 1000
 
 
-@pytest.mark.parametrize("speed", [0.0, 3.0])
-def test_a_wall_finds_every_node_that_it_reaches_from_afar(speed):
-    case = pile(4, end=0.8)
-    wall = {"name": "wall", "shape": "plane", "point": [-1.5, 0], "normal": [1, 0], "velocity": [speed, 0]}
-    bodies = [body.replace(velocity=[speed - 3.0, 0.0], spin=0.0) for body in case.bodies]
-    touches = 0
-    for place, _, system in states(case.replace(bodies=bodies, obstacles=[wall], gravity=[0, 0])):
+@pytest.mark.parametrize("rise", [0.0, 3.0])
+def test_a_slanted_floor_finds_each_disc_that_it_meets_from_afar(rise):
+    case, normal, touches = cases.packed_discs(12, 1, end=0.6), np.exp(1.48j), 0
+    (discs,), (floor,) = case.bodies, case.obstacles
+    discs = discs.replace(velocity=[0, rise - 3.0], copies={"count": [12, 1], "spacing": [1.5, 1.0]})
+    floor = floor.replace(point=[0, -0.2], normal=[normal.real, normal.imag], velocity=[0, rise])
+    for place, _, system in states(case.replace(bodies=[discs], obstacles=[floor])):
         limits, boundary = system.limits, system.pairs.outline.node
-        behind = boundary[place[boundary].real < -1.5 + speed * system.solid.step.time - 1e-9]
-        assert set(behind) <= set(limits.nodes[: limits.count])
-        touches += len(behind)
-    assert touches > 100
+        gap = ((place[boundary] - 1j * (rise * system.solid.step.time - 0.2)) / normal).real
+        assert set(boundary[gap < -1e-9]) <= set(limits.nodes[: limits.count])
+        touches += (gap < -1e-9).sum()
+    assert touches > 1000
