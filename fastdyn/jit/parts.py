@@ -7,9 +7,11 @@ stays as it was lowered until a kernel takes it in, which halves the time that c
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Flags
 
 from fastdyn.jit.indexing import KernelCompiler
 
+_HASH_OF_ANY_FLAGS = hash(Flags())
 _SKIPPED = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")
 # For closures, `with`, array expressions and the like, which a part does without
 _IDLE_PASSES = (
@@ -57,6 +59,18 @@ class _Part(JITCodeLibrary):
         self._finalized = True
 
 
+class _QuickFlags(Flags):
+    """Numba looks up every call by its flags, and compares them option by option."""
+
+    __slots__ = ()
+
+    def __hash__(self) -> int:
+        return _HASH_OF_ANY_FLAGS
+
+    def __eq__(self, other: object) -> bool:
+        return bool(self._values == getattr(other, "_values", None) or super().__eq__(other))
+
+
 class _PartCompiler(KernelCompiler):
     def define_pipelines(self) -> Any:
         pipelines = super().define_pipelines()
@@ -66,6 +80,7 @@ class _PartCompiler(KernelCompiler):
         return pipelines
 
     def compile_extra(self, function: Any) -> Any:
+        self.state.flags = _QuickFlags(self.state.flags)
         self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
 

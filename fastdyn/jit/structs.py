@@ -192,7 +192,7 @@ def _read(context: Any, builder: Any, owner: StructType, pointer: Any, name: str
     shape = [fixed(builder, pointer, word + 1 + axis, _WORD) for axis in range(field.ndim)]
     if width := get_args(kind)[3:]:
         shape[-1] = _WORD(width[0])
-    strides = [_WORD(context.get_abi_sizeof(item))]
+    strides = [_WORD(np.dtype(get_args(kind)[1]).itemsize)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
     array = context.make_array(field)(context, builder)
