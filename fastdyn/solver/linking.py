@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from fastdyn.jit.structs import Struct
 from fastdyn.jit.tasks import address_of
 from fastdyn.kernels.contact import tasks
+from fastdyn.kernels.contact.booking import book, book_part
 from fastdyn.kernels.contact.broad_phase import list_neighbours, place_vertices
 from fastdyn.kernels.contact.edges import watch_edges
 from fastdyn.kernels.contact.finding import find_touching
@@ -48,7 +49,8 @@ TASKS = {
             "islands_task": tasks.solve_islands,
             "solve_task": tasks.solve,
             "work_task": tasks.add_up_work,
-            "book_task": tasks.book,
+            "booking_task": book_part,
+            "book_task": book,
         },
     ),
 }

@@ -38,6 +38,7 @@ from fastdyn.kernels.contact.storage import (
     Strip,
     Term,
     Unknown,
+    Work,
 )
 from fastdyn.kernels.storage.amplitudes import Amplitudes
 from fastdyn.kernels.storage.nodes import Surface
@@ -142,6 +143,7 @@ def room_for_solving(outline: Outline, nodes: int, threads: int) -> dict[str, An
         "outline": outline,
         "efforts": Effort.table(EFFORT_SPACING * (workers - 1) + 1),
         "contacts": Contacts(rows=Contact.table(0), terms=Term.table(0)),
+        "works": Work.table(0),
         "previous": Memories(ranges=_indices(vertices, 2), rows=Memory.table(0)),
         "islands": Islands(
             first_contact=_zeros(nodes + 2),
@@ -231,6 +233,7 @@ def hold_contacts(pairs: Pairs, count: int) -> None:
         contacts.terms, Term.table(TERMS_PER_ROW * count + MOST_TERMS - len(contacts.terms))
     )
     previous.rows = Memory.joined(previous.rows, Memory.table(count - len(previous.rows)))
+    pairs.works = Work.table(count)
     pairs.islands.contacts, pairs.islands.parent = _indices(count), _indices(count)
     pairs.active_set.members, pairs.active_set.unknowns = _indices(count), Unknown.table(2 * count)
 

@@ -1,4 +1,4 @@
-"""The contacts of a step: each chunk of vertices finds its own, and they are then joined in order."""
+"""The contacts of a step: each chunk of vertices finds its own."""
 
 import math
 
@@ -14,13 +14,11 @@ from fastdyn.kernels.contact.averaging import (
     lies_along,
 )
 from fastdyn.kernels.contact.broad_phase import vertices_of
-from fastdyn.kernels.contact.edges import add_edge
 from fastdyn.kernels.contact.narrow_phase import choose_segment, is_close
 from fastdyn.kernels.contact.outline import bulge, locate
 from fastdyn.kernels.contact.points import add_point, is_at_a_crease
-from fastdyn.kernels.contact.rows import add_term, has_room, stays_closed
+from fastdyn.kernels.contact.rows import stays_closed
 from fastdyn.kernels.contact.storage import CHUNK, MOST_TERMS, TERMS_PER_ROW, Finds, Pairs
-from fastdyn.kernels.contact.twins import drop_twins
 
 _VERTICES_AHEAD = CHUNK  # a vertex meets segments that come well after it
 _BITS = 56  # whole lanes, and no sign
@@ -117,36 +115,3 @@ def find_touching(pairs: Pairs, chunk: int) -> None:
                 return
             _touch(pairs, finds, vertex, segment)
     own.found, own.deepest = finds.count - first_row, finds.deepest
-
-
-@inlined
-def _add_edges(pairs: Pairs, next_edge: int, before: int) -> int:
-    edges = pairs.edges
-    while next_edge < edges.count and edges.rows[next_edge].segment < before:
-        if has_room(pairs):
-            add_edge(pairs, signed(edges.rows[next_edge].segment), edges.rows[next_edge].obstacle)
-        next_edge += 1
-    return next_edge
-
-
-@subroutine
-def join_finds(pairs: Pairs) -> None:
-    """The edges' contacts with obstacles go between them."""
-    near, finds, contacts = pairs.neighbours, pairs.neighbours.finds, pairs.contacts
-    contacts.count = contacts.term_count = next_edge = 0
-    for chunk in range(len(near.chunks)):
-        own = near.chunks[chunk]
-        pairs.out_of_room |= own.found < 0
-        pairs.limits.deepest = max(pairs.limits.deepest, own.deepest)
-        for row in between(finds.rows, chunk * finds.room, chunk * finds.room + max(own.found, 0)):
-            next_edge = _add_edges(pairs, next_edge, signed(row.vertex))
-            if has_room(pairs):
-                contacts.rows[contacts.count] = row
-                copy = contacts.rows[contacts.count]
-                copy.first_term = contacts.term_count
-                for term in between(finds.terms, row.first_term, row.term_stop):
-                    add_term(contacts, term.node, term.weight)
-                copy.term_stop = contacts.term_count
-                contacts.count += 1
-    _add_edges(pairs, next_edge, len(pairs.outline.node))
-    drop_twins(pairs)

@@ -3,7 +3,8 @@
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.structs import between, signed
 from fastdyn.kernels.contact.constraints import Constraints
-from fastdyn.kernels.contact.storage import Contacts, Islands
+from fastdyn.kernels.contact.storage import Contacts, Islands, Pairs
+from fastdyn.kernels.storage.searching import first_not_below
 from fastdyn.kernels.storage.union_find import root_of
 
 
@@ -57,3 +58,13 @@ def find_islands(islands: Islands, contacts: Contacts, limits: Constraints) -> N
         islands.first_touch[island + 1] = touches
     for term in between(contacts.terms, 0, contacts.term_count):
         islands.claimed_by[term.node] = 0
+
+
+@inlined
+def run_of_islands(pairs: Pairs, run: int) -> tuple[int, int]:
+    """Its start and its stop. Each of the workers' runs has a fair share of the contacts."""
+    first, islands, count = pairs.islands.first_contact, pairs.islands.count, pairs.contacts.count
+    return (
+        first_not_below(first, islands, run * count // pairs.workers),
+        first_not_below(first, islands, (run + 1) * count // pairs.workers),
+    )

@@ -111,6 +111,16 @@ class Memories(Struct):
     rows: Table[Memory]
 
 
+class Work(Record):
+    """A contact's, on its two pieces."""
+
+    is_known: int
+    one: Index
+    other: Index
+    on_one: float
+    on_other: float
+
+
 class Rule(Record):
     friction: float
     restitution: float
@@ -279,12 +289,14 @@ class Pairs(Struct):
     measuring_task: int = 0
     touching_task: int = 0
     islands_task: int = 0
+    booking_task: int = 0
     awake: int = 0  # whether anything is near
     out_of_room: int = 0
     expects_guests: int = 0
 
     # The step under trial
     work: float = 0.0
+    works: Table[Work]
     workers: int = 1
     efforts: Table[Effort]
 

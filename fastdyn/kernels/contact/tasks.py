@@ -1,34 +1,24 @@
 """The places where the time loop meets the contacts that couple nodes."""
 
-import math
-
-from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.compiling import inlined
 from fastdyn.jit.lanes import prefetch
 from fastdyn.jit.structs import Indices1, between, signed
 from fastdyn.jit.tasks import call
 from fastdyn.jit.threads import for_each
 from fastdyn.kernels.contact.broad_phase import keep_fresh, move_outline, vertices_of
-from fastdyn.kernels.contact.conflicts import note_conflict
-from fastdyn.kernels.contact.constraints import book_impulse
 from fastdyn.kernels.contact.coupled_solve import sweep_island
-from fastdyn.kernels.contact.finding import join_finds
-from fastdyn.kernels.contact.islands import find_islands
+from fastdyn.kernels.contact.islands import find_islands, run_of_islands
+from fastdyn.kernels.contact.joining import join_finds
 from fastdyn.kernels.contact.outline import measure_segments
 from fastdyn.kernels.contact.rows import (
     impulse_of,
-    is_on_obstacle,
-    memories_of,
-    partner,
     terms_ahead,
     terms_of,
 )
 from fastdyn.kernels.contact.small_islands import solve_small_island
-from fastdyn.kernels.contact.storage import EFFORT_SPACING, OWN, Contact, Islands, Pairs
-from fastdyn.kernels.storage.nodes import do_work, place_before, place_of, push
+from fastdyn.kernels.contact.storage import EFFORT_SPACING, Contact, Pairs
+from fastdyn.kernels.storage.nodes import push, work_on
 from fastdyn.kernels.storage.ranks import IMPULSES, confer
-from fastdyn.kernels.storage.resultants import add_impulse
-from fastdyn.kernels.storage.searching import first_not_below
-from fastdyn.kernels.storage.step import share_before
 
 _ISLANDS_WORTH_A_RUN = 8
 
@@ -62,15 +52,27 @@ def find(pairs: Pairs, _: int) -> None:
 
 
 @inlined
-def _first_island_from(islands: Islands, contact: int) -> int:
-    return first_not_below(islands.first_contact, islands.count, contact)
-
-
-@inlined
 def _push_nodes(pairs: Pairs, row: Contact) -> None:
     jx, jy = impulse_of(row, row.push, row.drag)
     for term in terms_of(pairs, row):
         push(pairs.surface, term.node, term.weight * jx, term.weight * jy)
+
+
+@inlined
+def _measure_work(pairs: Pairs, contact: int) -> None:
+    """On each of the two pieces that it may join, from its nodes' final velocities."""
+    surface, row, work = pairs.surface, pairs.contacts.rows[contact], pairs.works[contact]
+    jx, jy = impulse_of(row, row.push, row.drag)
+    one = other = -1
+    on_one = on_other = 0.0
+    for term in terms_of(pairs, row):
+        if term.node < surface.owned:
+            piece = signed(surface.piece[term.node])
+            share = term.weight * work_on(surface, term.node, jx, jy)
+            one = piece if one < 0 else one
+            other = piece if piece != one else other
+            on_one, on_other = on_one + share * (piece == one), on_other + share * (piece != one)
+    work.one, work.other, work.on_one, work.on_other = max(one, 0), max(other, 0), on_one, on_other
 
 
 @inlined
@@ -80,15 +82,13 @@ def _fetch_ahead(pairs: Pairs, members: Indices1) -> None:
         prefetch(surface.velocity, 2 * term.node)
         prefetch(nodes.velocity, 2 * (nodes.source * nodes.mass.size + surface.first + term.node))
         prefetch(nodes.inverse_mass, surface.first + term.node)
+        prefetch(surface.piece, term.node)
 
 
 def solve_islands(pairs: Pairs, run: int) -> None:
-    """A run of them with a fair share of the contacts. With -1 less an island's number, that one."""
-    islands, count, runs = pairs.islands, pairs.contacts.count, pairs.workers
-    start, stop, worker = -1 - run, -run, max(run, 0)
-    if run >= 0:
-        start = _first_island_from(islands, run * count // runs)
-        stop = _first_island_from(islands, (run + 1) * count // runs)
+    """A run of them. With -1 less an island's number, that one."""
+    islands, works, worker = pairs.islands, pairs.works, max(run, 0)
+    start, stop = run_of_islands(pairs, run) if run >= 0 else (-1 - run, -run)
     effort, is_final = pairs.efforts[worker * EFFORT_SPACING], run >= 0 and not pairs.expects_guests
     for island in range(start, stop):
         members = between(islands.contacts, islands.first_contact[island], islands.first_contact[island + 1])
@@ -101,6 +101,10 @@ def solve_islands(pairs: Pairs, run: int) -> None:
         effort.most_iterations = max(effort.most_iterations, iterations)
         for contact in members if is_final else between(members, 0, 0):
             _push_nodes(pairs, pairs.contacts.rows[contact])
+        for contact in members:
+            works[contact].is_known = is_final and not len(entries)
+            if works[contact].is_known:  # while the nodes are in this core's cache
+                _measure_work(pairs, contact)
 
 
 def solve(pairs: Pairs, _: int) -> None:
@@ -117,114 +121,12 @@ def solve(pairs: Pairs, _: int) -> None:
 
 
 def add_up_work(pairs: Pairs, _: int) -> None:
-    contacts, work = pairs.contacts, 0.0
-    for row in contacts.rows[: contacts.count]:
-        jx, jy = impulse_of(row, row.push, row.drag)
-        for term in terms_ahead(pairs, row):
-            prefetch(pairs.surface.piece, term.node)
-        for term in terms_of(pairs, row):
-            work += do_work(pairs.surface, term.node, term.weight * jx, term.weight * jy)
-    pairs.work = work
-
-
-@inlined
-def _count_impacts(pairs: Pairs) -> None:
-    """A vertex that has a contact with a partner, and had none."""
-    outline, last = pairs.outline, (-1, -1)
-    for row in between(pairs.contacts.rows, 0, pairs.contacts.count if pairs.step.before > 0.0 else 0):
-        if row.origin != OWN:
-            continue
-        touched = partner(outline, row.segment)
-        known, last = row.vertex == last[0] and touched == last[1], (signed(row.vertex), signed(touched))
-        for old in memories_of(pairs, row.vertex):
-            known |= partner(outline, old.segment) == touched
-        pairs.limits.impacts += not known
-
-
-@inlined
-def _remember(pairs: Pairs) -> None:
-    contacts, previous, ranges = pairs.contacts, pairs.previous, pairs.previous.ranges
-    for memory in between(previous.rows, 0, previous.count):
-        ranges[memory.vertex, 0] = ranges[memory.vertex, 1] = 0
-    previous.count = 0
-    for row in between(contacts.rows, 0, contacts.count):
-        if row.origin != OWN:
-            continue
-        memory = previous.rows[previous.count]
-        memory.vertex, memory.segment, memory.push, memory.drag = row.vertex, row.segment, row.push, row.drag
-        if ranges[row.vertex, 1] == 0:
-            ranges[row.vertex, 0] = previous.count
-        ranges[row.vertex, 1] = previous.count = previous.count + 1
-
-
-@inlined
-def _note_blocked(pairs: Pairs, row: Contact) -> None:
-    conflicts, node, weight = pairs.limits.conflicts, 0, 0.0
-    other = (
-        -1 - row.rule
-        if is_on_obstacle(pairs, row)
-        else conflicts.body_of_node[pairs.outline.node[row.segment]]
-    )
-    for term in terms_of(pairs, row):
-        if term.weight > weight:
-            node, weight = term.node, term.weight
-    note_conflict(conflicts, node, other, pairs.step.time)
-
-
-@subroutine
-def _book_on_first_body(pairs: Pairs, row: Contact, jx: float, jy: float) -> None:
-    limits = pairs.limits
-    for term in terms_of(pairs, row):
-        if limits.conflicts.body_of_node[term.node] == pairs.first_body[row.rule]:
-            x, y = place_before(pairs.surface, term.node, pairs.step.length)
-            add_impulse(
-                limits.resultants[len(limits.obstacles) + row.rule], x, y, term.weight * jx, term.weight * jy
-            )
-
-
-@subroutine
-def _book_pushes(pairs: Pairs, row: Contact) -> None:
-    """An averaged contact's weights have both signs on each face, so the way that a node faces tells its side."""
-    limits = pairs.limits
-    for term in terms_of(pairs, row):
-        beside = limits.polylines.beside[term.node]
-        (x0, y0), (x1, y1) = place_of(pairs.surface, beside[0]), place_of(pairs.surface, beside[1])
-        inward = row.normal_y * (x1 - x0) - row.normal_x * (y1 - y0)
-        limits.node_push[term.node] += row.push * (
-            term.weight * math.copysign(1.0, inward) if inward else abs(term.weight)
-        )
-
-
-def book(pairs: Pairs, _: int) -> None:
-    limits, totals, contacts = pairs.limits, pairs.totals, pairs.contacts
-    ahead = 1.0 - share_before(pairs.step)
-    for of_pair in totals:
-        of_pair.impulse_ahead = 0.0
-    _count_impacts(pairs)
-    _remember(pairs)
-    for row in between(contacts.rows, 0, contacts.count):
-        jx, jy = impulse_of(row, row.push, row.drag)
-        for term in terms_ahead(pairs, row):
-            prefetch(limits.node_impulse, 2 * term.node)
-        for term in terms_of(pairs, row):
-            limits.node_impulse[term.node, 0] += term.weight * jx
-            limits.node_impulse[term.node, 1] += term.weight * jy
-        if pairs.step.time >= limits.pushes_from:
-            _book_pushes(pairs, row)
-        if row.origin != OWN:
-            continue
-        if is_on_obstacle(pairs, row):
-            book_impulse(limits, row.rule, ahead, row.push, row.arm_x, row.arm_y, jx, jy)
-        elif row.rule < len(totals):
-            totals[row.rule].impulse += row.push
-            totals[row.rule].impulse_ahead += ahead * row.push
-            _book_on_first_body(pairs, row, jx, jy)
-        if row.blocked:
-            _note_blocked(pairs, row)
-
-    pairs.solves += pairs.islands.count
-    for effort in pairs.efforts:
-        pairs.iterations += effort.iterations
-        pairs.unconverged += effort.unconverged
-        pairs.most_iterations = max(pairs.most_iterations, effort.most_iterations)
-        pairs.worst_error = max(pairs.worst_error, effort.error)
+    on_pieces, total = pairs.surface.work, 0.0
+    for contact in range(pairs.contacts.count):
+        work = pairs.works[contact]
+        if not work.is_known:
+            _measure_work(pairs, contact)
+        on_pieces[work.one] += work.on_one
+        on_pieces[work.other] += work.on_other
+        total += work.on_one + work.on_other
+    pairs.work = total

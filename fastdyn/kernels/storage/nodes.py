@@ -75,12 +75,18 @@ def velocity_before(surface: Surface, node: int) -> tuple[float, float]:
 
 
 @inlined
+def work_on(surface: Surface, node: int, impulse_x: float, impulse_y: float) -> float:
+    """An impulse works on the mean of the velocities before and after the kick."""
+    before, after = velocity_before(surface, node), surface.velocity[node]
+    return 0.5 * (impulse_x * (before[0] + after[0]) + impulse_y * (before[1] + after[1]))
+
+
+@inlined
 def do_work(surface: Surface, node: int, impulse_x: float, impulse_y: float) -> float:
-    """An impulse works on the mean of the velocities before and after the kick. Its piece is credited."""
+    """Its piece is credited."""
     if node >= surface.owned:
         return 0.0
-    before, after = velocity_before(surface, node), surface.velocity[node]
-    work = 0.5 * (impulse_x * (before[0] + after[0]) + impulse_y * (before[1] + after[1]))
+    work = work_on(surface, node, impulse_x, impulse_y)
     surface.work[surface.piece[node]] += work
     return work
 
