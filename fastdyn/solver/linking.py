@@ -10,6 +10,7 @@ from fastdyn.kernels.contact.booking import book, book_part
 from fastdyn.kernels.contact.broad_phase import list_neighbours, place_vertices
 from fastdyn.kernels.contact.edges import watch_edges
 from fastdyn.kernels.contact.finding import find_touching
+from fastdyn.kernels.contact.joining import copy_chunk
 from fastdyn.kernels.contact.storage import Pairs
 from fastdyn.kernels.stepping import loop
 from fastdyn.kernels.stepping.clock import CLOSES_ENERGY, STEERS
@@ -41,7 +42,13 @@ TASKS = {
     "edges": Tasks(Pairs, {"watch_task": watch_edges}),
     # A body that never comes near itself or a peg does without these
     "finding": Tasks(
-        Pairs, {"measuring_task": tasks.measure, "touching_task": find_touching, "find_task": tasks.find}
+        Pairs,
+        {
+            "measuring_task": tasks.measure,
+            "touching_task": find_touching,
+            "copying_task": copy_chunk,
+            "find_task": tasks.find,
+        },
     ),
     "solving": Tasks(
         Pairs,

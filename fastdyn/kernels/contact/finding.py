@@ -114,4 +114,7 @@ def find_touching(pairs: Pairs, chunk: int) -> None:
             if finds.count + 2 > row_stop or finds.term_count + MOST_TERMS > TERMS_PER_ROW * row_stop:
                 return
             _touch(pairs, finds, vertex, segment)
-    own.found, own.deepest = finds.count - first_row, finds.deepest
+    own.found, own.terms = finds.count - first_row, finds.term_count - TERMS_PER_ROW * first_row
+    own.deepest, own.may_have_twins = finds.deepest, False
+    for row in between(finds.rows, first_row, finds.count):
+        own.may_have_twins |= row.on_vertex < row.vertex

@@ -135,7 +135,11 @@ class Chunk(Record):
     farthest: float  # the largest squared move since the lists were built
     met: int  # by its segments, or -1 if they have no room
     found: int  # its contacts, likewise
+    terms: int  # of those
+    may_have_twins: int
     deepest: float
+    first_row: int  # among all contacts, or -1 if they are there already
+    first_term: int
 
 
 class Meeting(Record):
@@ -288,6 +292,7 @@ class Pairs(Struct):
     listing_task: int = 0
     measuring_task: int = 0
     touching_task: int = 0
+    copying_task: int = 0
     islands_task: int = 0
     booking_task: int = 0
     awake: int = 0  # whether anything is near
