@@ -321,10 +321,10 @@ def align_the_stack(_: Any) -> Any:
     return types.void(), generate
 
 
-def fetch(builder: Any, place: Any) -> None:
+def fetch(builder: Any, place: Any, to_write: bool = False) -> None:
     kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(function, [place, _INDEX(0), _INDEX(2), _INDEX(1)])  # for reading, to level 2, as data
+    builder.call(function, [place, _INDEX(int(to_write)), _INDEX(2), _INDEX(1)])  # to level 2, as data
 
 
 @intrinsic
@@ -333,6 +333,17 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         fetch(builder, _entry(context, builder, array, arguments[0], arguments[1], ir.IntType(8)))
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
+def claim(_: Any, array: Any, at: Any) -> Any:
+    """Likewise for a line that is to be written, so that another core gives up its copy meanwhile."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        first = context.make_array(array)(context, builder, arguments[0]).data
+        fetch(builder, builder.bitcast(builder.gep(first, [arguments[1]]), ir.IntType(8).as_pointer()), True)
 
     return types.void(array, types.int64), generate
 

@@ -121,6 +121,7 @@ def prepare(case: Case, assembly: Assembly, layout: Layout) -> Prepared:
         ledger=Ledger(
             correction=0.25 if case.time.energy == "corrected" else 0.0,
             has_drag=nodes.drag.size > 0,
+            dissipates=any(section.law.dissipates for section in assembly.sections),
             extremes=Extremes.one(),
             totals=Totals.one(),
             strain_energy=totals.strain_energy[: solid.patches.count].sum(),

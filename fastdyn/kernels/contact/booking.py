@@ -26,7 +26,7 @@ from fastdyn.kernels.storage.step import share_before
 @inlined
 def _count_impacts(pairs: Pairs) -> None:
     """A vertex that has a contact with a partner, and had none."""
-    outline, last = pairs.outline, (-1, -1)
+    outline, last, impacts = pairs.outline, (-1, -1), 0
     for row in between(pairs.contacts.rows, 0, pairs.contacts.count if pairs.step.before > 0.0 else 0):
         if row.origin != OWN:
             continue
@@ -34,7 +34,8 @@ def _count_impacts(pairs: Pairs) -> None:
         known, last = row.vertex == last[0] and touched == last[1], (signed(row.vertex), signed(touched))
         for old in memories_of(pairs, row.vertex):
             known |= partner(outline, old.segment) == touched
-        pairs.limits.impacts += not known
+        impacts += not known
+    pairs.limits.impacts += impacts
 
 
 @inlined
@@ -42,15 +43,16 @@ def _remember(pairs: Pairs) -> None:
     contacts, previous, ranges = pairs.contacts, pairs.previous, pairs.previous.ranges
     for memory in between(previous.rows, 0, previous.count):
         ranges[memory.vertex, 0] = ranges[memory.vertex, 1] = 0
-    previous.count = 0
+    count = 0
     for row in between(contacts.rows, 0, contacts.count):
         if row.origin != OWN:
             continue
-        memory = previous.rows[previous.count]
+        memory = previous.rows[count]
         memory.vertex, memory.segment, memory.push, memory.drag = row.vertex, row.segment, row.push, row.drag
         if ranges[row.vertex, 1] == 0:
-            ranges[row.vertex, 0] = previous.count
-        ranges[row.vertex, 1] = previous.count = previous.count + 1
+            ranges[row.vertex, 0] = count
+        ranges[row.vertex, 1] = count = count + 1
+    previous.count = count
 
 
 @inlined

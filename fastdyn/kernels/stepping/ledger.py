@@ -11,6 +11,7 @@ from fastdyn.kernels.storage.sums import Extremes, Sums, Totals
 class Ledger(Struct):
     correction: float = 0.25  # the weight of dU . dF: 0 gives the trapezoid energy
     has_drag: int = 0
+    dissipates: int = 0  # whether any material does
 
     # Over all spans, after the last pass
     extremes: Extremes
@@ -59,6 +60,7 @@ def add_up(ledger: Ledger, sums: Sums, step: Step) -> None:
         stiffening = max(stiffening, sums.extremes[patch].stiffening)
         gradient = max(gradient, sums.extremes[patch].linear_gradient)
         fold = max(fold, sums.extremes[patch].fold)
+    for patch in range(len(sums.extremes) if ledger.dissipates else 0):
         dissipation += sums.totals[patch].dissipation
     extremes, totals = ledger.extremes, ledger.totals
     extremes.smallest_volume_ratio, extremes.stiffening, extremes.linear_gradient = (

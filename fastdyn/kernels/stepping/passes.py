@@ -1,7 +1,7 @@
 """The tasks that carry a step over the borders and the patches."""
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.lanes import LINE, WIDTH, load, prefetch, spread, store
+from fastdyn.jit.lanes import LINE, WIDTH, claim, load, prefetch, spread, store
 from fastdyn.jit.records import clear, prefetch_row
 from fastdyn.jit.tasks import call
 from fastdyn.jit.threads import for_each
@@ -66,9 +66,9 @@ def _fetch_mirrored(solid: Solid, patch: Span) -> None:
     to_ghost, to_surface = target + 2 * (patch.stop - span.start), -2 * solid.surface.first
     for at in range(2 * span.start, 2 * span.stop, LINE):
         prefetch(solid.surface.velocity, at + to_surface)
-        prefetch(nodes.displacement, at + source)
-        prefetch(nodes.velocity, at + target)
-        prefetch(nodes.force, at + target)
+        claim(nodes.displacement, at + source)
+        claim(nodes.velocity, at + target)
+        claim(nodes.force, at + target)
         prefetch(nodes.displacement, at + to_ghost)
         prefetch(nodes.force, at + to_ghost)
 
@@ -85,6 +85,7 @@ def step_patch(solid: Solid, index: int) -> None:
         _fetch_mirrored(solid, solid.patches.spans[index + 1])
         prefetch_row(elements.blocks, patch.block_stop)
         prefetch_row(solid.sums.totals, index + 1)
+        claim(solid.sums.extremes, index + 2)
         prefetch_row(solid.patches.spans, patch.mirrored + 2)
     for block in range(patch.first_block, patch.block_stop):
         call(elements.blocks[block].kernel, elements, block)
