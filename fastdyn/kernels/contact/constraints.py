@@ -3,7 +3,7 @@
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.lanes import WIDTH, all_below, load, load_xy, magnitude, spread
+from fastdyn.jit.lanes import WIDTH, all_below, load, load_xy, magnitude, prefetch, spread
 from fastdyn.jit.records import Table
 from fastdyn.jit.structs import (
     Flags2,
@@ -37,6 +37,7 @@ from fastdyn.kernels.storage.resultants import Resultant, add_impulse, begin_kic
 from fastdyn.kernels.storage.step import Step, kick_duration, share_before
 
 FREE = -1
+_GROUPS_AHEAD = 16
 _ALONG_BOTH_AXES = 1.5  # a move is at most this much longer when it is measured so
 GIVE = 1e-6  # a held node meets an obstacle with mass as if it were this much less mobile
 
@@ -151,7 +152,12 @@ def find_touches(limits: Constraints, surface: Surface) -> bool:
     moved = surface.nodes.displacement[surface.nodes.source, surface.first :]
     count = found = alert_count = 0
     is_due, margin = not path < limits.alert_until, (1.0 + _ALONG_BOTH_AXES) * limits.tether
-    for group in limits.watched if is_due else between(limits.alert, 0, limits.alert_count):
+    groups = limits.watched if is_due else between(limits.alert, 0, limits.alert_count)
+    for at in range(len(groups)):
+        group, ahead = groups[at], groups[min(at + _GROUPS_AHEAD, len(groups) - 1)]
+        prefetch(moved, 2 * ahead)
+        prefetch(seen_at, 2 * ahead)
+        prefetch(clearance, ahead)
         excess = spread(math.inf)
         if not group & 1:
             (x, y), (seen_x, seen_y) = load_xy(moved, group), load_xy(seen_at, group)

@@ -44,16 +44,30 @@ def _touch(pairs: Pairs, finds: Finds, vertex: int, segment: int) -> None:
 
 
 @inlined
-def _fetch(pairs: Pairs, vertex: int) -> None:
-    """What the search will ask of a vertex. Few are near enough, so each array would cost a wait for the memory."""
+def _fetch_for_the_test(pairs: Pairs, vertex: int, segment: int) -> None:
+    """What `is_close` will ask. Few entries are near enough, so each array would cost a wait for the memory."""
     outline = pairs.outline
-    for values in (outline.rest_length, outline.depth, outline.bend, outline.curvature, outline.length):
-        prefetch(values, vertex)
-    for numbers in (outline.rank, outline.preceding, outline.following):
-        prefetch(numbers, vertex)
-    prefetch(outline.piece, vertex)
-    prefetch(outline.node, vertex)
+    for values in (outline.rest_length, outline.length):
+        prefetch(values, segment)
+    for numbers in (outline.preceding, outline.following):
+        prefetch(numbers, segment)
     prefetch(pairs.previous.ranges, 2 * vertex)
+
+
+@inlined
+def _fetch_for_a_contact(pairs: Pairs, vertex: int, segment: int) -> None:
+    outline = pairs.outline
+    for values in (outline.rest_length, outline.length):
+        prefetch(values, vertex)
+    for numbers in (outline.preceding, outline.following):
+        prefetch(numbers, vertex)
+    prefetch(pairs.neighbours.first, vertex)
+    for each in (vertex, segment):
+        for values in (outline.depth, outline.bend, outline.curvature):
+            prefetch(values, each)
+        prefetch(outline.rank, each)
+        prefetch(outline.piece, each)
+        prefetch(outline.node, each)
 
 
 @inlined
@@ -80,8 +94,20 @@ def _list_within(pairs: Pairs, first: int, stop: int) -> int:
             entry, bits = start + lowest_bit(bits), bits & (bits - 1)
             near.within[count] = entry
             count += 1
-            _fetch(pairs, signed(vertices[entry]))
-            _fetch(pairs, signed(segments[entry]))
+            _fetch_for_the_test(pairs, signed(vertices[entry]), signed(segments[entry]))
+    return count
+
+
+@inlined
+def _keep_close(pairs: Pairs, first: int, stop: int) -> int:
+    """Of those in `within`. Returns where they now stop."""
+    near, count = pairs.neighbours, first
+    for entry in between(near.within, first, stop):
+        vertex, segment = signed(near.vertices[entry]), signed(near.segments[entry])
+        if is_close(pairs, vertex, segment, near.fronts[entry]):
+            near.within[count] = entry
+            count += 1
+            _fetch_for_a_contact(pairs, vertex, segment)
     return count
 
 
@@ -100,9 +126,9 @@ def find_touching(pairs: Pairs, chunk: int) -> None:
     )
     row_stop, own.found = first_row + finds.room, -1
     within_stop = _list_within(pairs, first_entry, signed(near.first[vertex_stop]))
-    for entry in between(near.within, first_entry, within_stop):
+    for entry in between(near.within, first_entry, _keep_close(pairs, first_entry, within_stop)):
         vertex = signed(near.vertices[entry])
-        if entry < stop or not is_close(pairs, vertex, signed(segments[entry]), near.fronts[entry]):
+        if entry < stop:
             continue
         first, stop, touched = signed(entry), entry + 1, piece[segments[entry]]
         while first > near.first[vertex] and piece[segments[first - 1]] == touched:

@@ -1,11 +1,14 @@
 """Contacts that share no node are solved apart, so that each group takes only the sweeps that it needs."""
 
 from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.records import prefetch_row
 from fastdyn.jit.structs import between, signed
 from fastdyn.kernels.contact.constraints import Constraints
-from fastdyn.kernels.contact.storage import Contacts, Islands, Pairs
+from fastdyn.kernels.contact.storage import TERMS_PER_ROW, Contacts, Islands, Pairs
 from fastdyn.kernels.storage.searching import first_not_below
 from fastdyn.kernels.storage.union_find import root_of
+
+_AHEAD = 16  # contacts. Another core may have written them
 
 
 @inlined
@@ -15,6 +18,8 @@ def _label_contacts(islands: Islands, contacts: Contacts) -> int:
     for contact in range(contacts.count):
         row, root = contacts.rows[contact], contact
         parent[contact] = contact
+        prefetch_row(contacts.rows, contact + _AHEAD)
+        prefetch_row(contacts.terms, row.first_term + TERMS_PER_ROW * _AHEAD)
         for term in between(contacts.terms, row.first_term, row.term_stop):
             if claimed_by[term.node]:
                 other = signed(root_of(parent, signed(claimed_by[term.node]) - 1))
