@@ -12,7 +12,7 @@ from numba.core.compiler import Flags
 from fastdyn.jit.indexing import KernelCompiler
 
 _HASH_OF_ANY_FLAGS = hash(Flags())
-_SKIPPED = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")
+_SKIPPED = ("_optimize_functions", "_finalize_dynamic_globals", "_get_module_for_linking")
 # For closures, `with`, array expressions and the like, which a part does without
 _IDLE_PASSES = (
     "WithLifting",
@@ -44,6 +44,8 @@ class _NoEngine:
 
 
 class _Part(JITCodeLibrary):
+    _with_callees: Any = None
+
     @property
     def codegen(self) -> Any:
         return _NoEngine(self._codegen)
@@ -51,18 +53,39 @@ class _Part(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
+        """Without its callees, or each would be copied again at every level of calls."""
         self._finalize_dynamic_globals()
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        if self._with_callees is None:
+            own, *callees = map(JITCodeLibrary._get_module_for_linking, reversed(_callees_first(self, {})))
+            self._with_callees = own.clone()
+            for callee in callees:
+                self._with_callees.link_in(callee, preserve=True)
+        return self._with_callees
+
+
+def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
+    """The linker takes only functions that are already called."""
+    if library not in found:
+        for callee in library._linking_libraries if isinstance(library, _Part) else ():
+            _callees_first(callee, found)
+        found[library] = None
+    return found
 
 
 class _QuickFlags(Flags):
     """Numba looks up every call by its flags, and compares them option by option."""
 
     __slots__ = ()
+
+    def copy(self) -> Flags:
+        """For the callees. Each would be compiled twice, if its callers differed in being inlined."""
+        flags = _QuickFlags(self)
+        flags.forceinline = True
+        return flags
 
     def __hash__(self) -> int:
         return _HASH_OF_ANY_FLAGS

@@ -19,10 +19,6 @@ from fastdyn.model import Case
 from fastdyn.solver.linking import TASKS
 
 _ADVANCE: Any = loop.advance
-_AFTER_SET_UP = (
-    "scaling",
-    "edges",
-)  # this process compiles them, or it would be idle before the helper is done
 _PATIENCE = 0.5  # seconds between signs of life
 _YOUNG_OBJECTS = 200_000  # Numba makes millions, and Python's collector would look at them again and again
 
@@ -82,12 +78,9 @@ def head_start(case: Case, cores: int, report: Callable[[], None]) -> Iterator[C
     """Gives a function that waits for the helpers. If one fails, this process compiles its part, and says why."""
     folder = folder_of(_ADVANCE.py_func)
     jobs = _jobs(case, folder) if folder else []
-    own = [name for job in jobs for name in job if name in _AFTER_SET_UP]
     helpers: list[subprocess.Popen[bytes]] = []
 
     def wait() -> None:
-        for name in own:
-            _compile(name)
         for helper in helpers:
             while helper.poll() is None:
                 report()
@@ -103,16 +96,12 @@ def head_start(case: Case, cores: int, report: Callable[[], None]) -> Iterator[C
             # Of the many runs of a sweep, only one gets helpers
             with suppress(OSError, NotImplementedError):
                 stack.enter_context(FileLock(folder.with_suffix(".lock"), timeout=0))
-                helpers += [
-                    _start(theirs, stack)
-                    for job in jobs
-                    if (theirs := [each for each in job if each not in own])
-                ]
+                helpers += [_start(job, stack) for job in jobs]
         yield wait
 
 
 if __name__ == "__main__":
-    with _collecting_seldom():
-        for each in sys.argv[1:]:
-            _compile(each)
+    gc.disable()
+    for each in sys.argv[1:]:
+        _compile(each)
     os._exit(0)  # freeing all that takes a second
