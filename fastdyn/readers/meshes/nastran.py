@@ -18,7 +18,7 @@ from fastdyn.mesh.blocks import Integers
 from fastdyn.mesh.mesh import mesh_from_blocks
 from fastdyn.readers.meshes.nastran_cards import Deck, real
 from fastdyn.readers.meshes.nastran_systems import System, to_basic
-from fastdyn.readers.meshes.numbered_cells import Listed, blocks_in_file_order, node_finder
+from fastdyn.readers.meshes.numbered_cells import Listed, blocks_in_file_order, node_finder, refuse_solids
 from fastdyn.wording import listing
 
 # Card: shape, the fields of its corners, and those of its other nodes, which may be blank
@@ -100,10 +100,7 @@ def read_nastran(path: Path) -> Mesh:
 
 def _check_ignored(names: set[str]) -> None:
     if solids := sorted(filter(_SOLID.fullmatch, names)):
-        raise InputError(
-            f"this is a 3D mesh, with {listing(solids)}. fastdyn takes bars and plane meshes: "
-            "mesh a plane section."
-        )
+        raise refuse_solids(listing(solids))
     if others := sorted(filter(_OTHER_MESH.fullmatch, names)):
         raise InputError(f"fastdyn cannot read the cards {listing(others)}. Use GRID, CTRIA3 and CQUAD4.")
     if attached := sorted(filter(_ATTACHMENT.fullmatch, names)):

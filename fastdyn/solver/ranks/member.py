@@ -26,7 +26,6 @@ class Member:
         self._team, self._system, self._layout, self._belongings = team, system, simulation.layout, belongings
         self._halo = Halo(team, system, belongings)
         self._conference = Conference(team, system, belongings, self._halo)
-        self.regroups = 0
 
         survey = SharedSurvey(
             team, simulation.case, belongings, oversight.obstacles, system.solid.surface, self._halo.own_nodes
@@ -64,7 +63,6 @@ class Member:
         if status == loop.MUST_REGROUP:
             self._halo.regroup()
             self._conference.follow_halo()
-            self.regroups += 1
         elif status == loop.TOO_MANY_TOUCHES:
             self._system.limits.touches = Touch.table(2 * len(self._system.limits.touches))
         return status in (loop.MUST_REGROUP, loop.TOO_MANY_TOUCHES)
