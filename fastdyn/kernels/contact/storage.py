@@ -115,8 +115,8 @@ class Work(Record):
     """A contact's, on its two pieces."""
 
     is_known: int
-    one: Index
-    other: Index
+    one_piece: Index
+    other_piece: Index
     on_one: float
     on_other: float
 

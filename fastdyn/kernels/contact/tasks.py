@@ -72,7 +72,8 @@ def _measure_work(pairs: Pairs, contact: int) -> None:
             one = piece if one < 0 else one
             other = piece if piece != one else other
             on_one, on_other = on_one + share * (piece == one), on_other + share * (piece != one)
-    work.one, work.other, work.on_one, work.on_other = max(one, 0), max(other, 0), on_one, on_other
+    work.one_piece, work.other_piece = max(one, 0), max(other, 0)
+    work.on_one, work.on_other = on_one, on_other
 
 
 @inlined
@@ -126,7 +127,7 @@ def add_up_work(pairs: Pairs, _: int) -> None:
         work = pairs.works[contact]
         if not work.is_known:
             _measure_work(pairs, contact)
-        on_pieces[work.one] += work.on_one
-        on_pieces[work.other] += work.on_other
+        on_pieces[work.one_piece] += work.on_one
+        on_pieces[work.other_piece] += work.on_other
         total += work.on_one + work.on_other
     pairs.work = total
