@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from numba import types
 
 from fastdyn.jit.cache import folder_of
 from fastdyn.jit.structs import StructType
+from fastdyn.jit.tasks import address_of
 from fastdyn.kernels.stepping import loop
 from fastdyn.kernels.stepping.system import System
 from fastdyn.model import Case
@@ -30,6 +32,20 @@ def _compile(name: str) -> None:
         _ADVANCE.compile((StructType(System), types.float64, types.int64))
 
 
+def _lacks(folder: Path, function: str) -> bool:
+    return not any(folder.glob(f"*/*.{function}-*.nbi"))
+
+
+def _meet_halfway(job: list[str], folder: Path) -> None:
+    """Compile a helper's tasks from the last, until it has all before the next."""
+    tasks = [
+        (task, TASKS[name].struct) for name in job if name in TASKS for task in TASKS[name].fields.values()
+    ]
+    for (earlier, _), (task, struct) in reversed(list(pairwise(tasks))):
+        if _lacks(folder, earlier.__name__):
+            address_of(task, struct)
+
+
 def _jobs(case: Case, folder: Path) -> list[list[str]]:
     """What the case is likely to need and the cache lacks, for each helper."""
     loops, pairs = ["advance"], ["finding", "solving"] * (sum(body.copy_count for body in case.bodies) > 1)
@@ -42,8 +58,7 @@ def _jobs(case: Case, folder: Path) -> list[list[str]]:
         loops += ["edges"]
 
     def is_missing(name: str) -> bool:
-        last = [*TASKS[name].fields.values()][-1].__name__ if name in TASKS else name
-        return not any(folder.glob(f"*/*.{last}-*.nbi"))
+        return _lacks(folder, [*TASKS[name].fields.values()][-1].__name__ if name in TASKS else name)
 
     return [
         job for names in (loops, pairs * case.contact.enabled) if (job := list(filter(is_missing, names)))
@@ -81,6 +96,8 @@ def head_start(case: Case, cores: int, report: Callable[[], None]) -> Iterator[C
     helpers: list[subprocess.Popen[bytes]] = []
 
     def wait() -> None:
+        if folder and 0 < len(helpers) < cores:
+            _meet_halfway(jobs[-1], folder)
         for helper in helpers:
             while helper.poll() is None:
                 report()
