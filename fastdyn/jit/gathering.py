@@ -6,19 +6,19 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from fastdyn.jit.lanes import (
-    _DOUBLE,
-    _LANES,
-    _PAIR,
-    _TWO_LANES,
-    _WORD,
-    HALF,
-    WIDTH,
-    _entry,
-    _in_all,
-    _intrinsic,
-    _shuffle,
-    _store,
+from fastdyn.jit.lanes import HALF, WIDTH
+from fastdyn.jit.vector_ir import (
+    DOUBLE,
+    LANES,
+    PAIR,
+    TWO_LANES,
+    WORD,
+    entry,
+    in_all,
+    llvm_function,
+    shuffle,
+    store_at,
+    weave,
 )
 
 
@@ -26,18 +26,18 @@ def _indexed_pairs(
     context: Any, builder: Any, signature: Any, arguments: Any, count: int = WIDTH
 ) -> list[Any]:
     (array, first, nodes, at), index = arguments[:4], signature.args[2].dtype
-    unit = _DOUBLE if index == types.uint16 else _PAIR
-    base = _entry(context, builder, signature.args[0], array, builder.add(first, first), unit)
-    entries = _entry(context, builder, signature.args[2], nodes, at, ir.IntType(index.bitwidth))
-    numbers = [builder.load(builder.gep(entries, [_WORD(lane)])) for lane in range(count)]
-    places = [builder.gep(base, [builder.zext(number, _WORD)]) for number in numbers]
-    return [builder.bitcast(place, _PAIR.as_pointer()) for place in places]
+    unit = DOUBLE if index == types.uint16 else PAIR
+    base = entry(context, builder, signature.args[0], array, builder.add(first, first), unit)
+    entries = entry(context, builder, signature.args[2], nodes, at, ir.IntType(index.bitwidth))
+    numbers = [builder.load(builder.gep(entries, [WORD(lane)])) for lane in range(count)]
+    places = [builder.gep(base, [builder.zext(number, WORD)]) for number in numbers]
+    return [builder.bitcast(place, PAIR.as_pointer()) for place in places]
 
 
 def _joined(builder: Any, parts: list[Any]) -> Any:
     while len(parts) > 1:
         both = range(2 * parts[0].type.count)
-        parts = [_shuffle(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        parts = [shuffle(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)]
     return parts[0]
 
 
@@ -49,7 +49,7 @@ def gather_pairs(_: Any, array: Any, first: Any, nodes: Any, at: Any) -> Any:
         pairs = _indexed_pairs(context, builder, signature, arguments, HALF)
         return _joined(builder, [builder.load(pair, align=8) for pair in pairs])
 
-    return _LANES(array, types.int64, nodes, types.int64), generate
+    return LANES(array, types.int64, nodes, types.int64), generate
 
 
 @intrinsic
@@ -58,9 +58,9 @@ def consecutive(_: Any, nodes: Any, at: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         shorts = ir.VectorType(ir.IntType(16), WIDTH)
-        numbers = builder.load(_entry(context, builder, nodes, arguments[0], arguments[1], shorts), align=2)
-        from_first = builder.sub(numbers, _shuffle(builder, numbers, numbers, [0] * WIDTH))
-        return _in_all(builder, builder.icmp_unsigned("==", from_first, shorts(list(range(0, 2 * WIDTH, 2)))))
+        numbers = builder.load(entry(context, builder, nodes, arguments[0], arguments[1], shorts), align=2)
+        from_first = builder.sub(numbers, shuffle(builder, numbers, numbers, [0] * WIDTH))
+        return in_all(builder, builder.icmp_unsigned("==", from_first, shorts(list(range(0, 2 * WIDTH, 2)))))
 
     return types.boolean(nodes, types.int64), generate
 
@@ -76,12 +76,9 @@ def gather_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any) -> Any:
         # Even and odd lanes apart, so that x and y are then parted within each 128 bits, which costs least
         parts = parts[::2] + parts[1::2]
         parts = [_joined(builder, parts[:HALF]), _joined(builder, parts[HALF:])]
-        picks = [[lane - lane % 2 + axis + WIDTH * (lane % 2) for lane in range(WIDTH)] for axis in (0, 1)]
-        return context.make_tuple(
-            builder, _TWO_LANES, [_shuffle(builder, parts[0], parts[1], each) for each in picks]
-        )
+        return weave(context, builder, *parts)
 
-    return _TWO_LANES(array, types.int64, nodes, types.int64), generate
+    return TWO_LANES(array, types.int64, nodes, types.int64), generate
 
 
 @intrinsic
@@ -91,7 +88,7 @@ def scatter_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any, x: Any, y: A
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         # Even and odd lanes apart: that interleaves within each 128 bits, which costs least
         halves = [
-            _shuffle(
+            shuffle(
                 builder,
                 arguments[4],
                 arguments[5],
@@ -99,11 +96,11 @@ def scatter_xy(_: Any, array: Any, first: Any, nodes: Any, at: Any, x: Any, y: A
             )
             for odd in (0, 1)
         ]
-        halves = [builder.call(_intrinsic(builder, "llvm.arithmetic.fence"), [half]) for half in halves]
+        halves = [builder.call(llvm_function(builder, "llvm.arithmetic.fence"), [half]) for half in halves]
         for lane, pair in enumerate(_indexed_pairs(context, builder, signature, arguments)):
-            share = _shuffle(
+            share = shuffle(
                 builder, halves[lane % 2], halves[lane % 2], (lane - lane % 2, lane - lane % 2 + 1)
             )
-            _store(builder, builder.fadd(builder.load(pair, align=8), share), pair)
+            store_at(builder, builder.fadd(builder.load(pair, align=8), share), pair)
 
-    return types.void(array, types.int64, nodes, types.int64, _LANES, _LANES), generate
+    return types.void(array, types.int64, nodes, types.int64, LANES, LANES), generate

@@ -11,62 +11,49 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, type_callable
 
 from fastdyn.jit import processor
-from fastdyn.jit.compiling import inlined, touching
+from fastdyn.jit.compiling import inlined
+from fastdyn.jit.vector_ir import (
+    DOUBLE,
+    INDEX,
+    LANES,
+    TWO_LANES,
+    VECTOR,
+    WORD,
+    entry,
+    in_all,
+    llvm_function,
+    shuffle,
+    store_at,
+    weave,
+)
 
 WIDTH = processor.WIDTH
 HALF = WIDTH // 2  # the nodes whose (x, y) pairs fill the lanes
 LINE = 8  # the values in a cache line
 Lanes = Any  # exists only inside compiled code
 
-_DOUBLE, _INDEX, _WORD = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
-_VECTOR, _PAIR = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(_DOUBLE, 2)
-_BITS = ir.VectorType(_WORD, WIDTH)
+_BITS = ir.VectorType(WORD, WIDTH)
 _FUSED = ("contract",)
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
-
-
-_LANES = _LanesType()
-_TWO_LANES = types.UniTuple(_LANES, 2)
-
-
-@register_model(_LanesType)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
-
-
-def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
-    picks = list(picks)
-    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(picks))(picks))
-
-
 def _spread(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
+    if value.type == VECTOR:
         return value
-    one = builder.insert_element(_VECTOR(ir.Undefined), value, _INDEX(0))
-    return _shuffle(builder, one, one, [0] * WIDTH)
-
-
-def _intrinsic(builder: Any, name: str) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
-    return cgutils.get_or_insert_function(builder.module, kind, f"{name}.v{WIDTH}f64")
+    one = builder.insert_element(VECTOR(ir.Undefined), value, INDEX(0))
+    return shuffle(builder, one, one, [0] * WIDTH)
 
 
 def _operand(given: Any) -> Any:
-    return _LANES if given == _LANES else types.float64
+    return LANES if given == LANES else types.float64
 
 
 def _define_operator(symbols: tuple[Callable[..., Any], ...], instruction: str) -> None:
     def infer(_: Any) -> Any:
         def typer(left: Any, right: Any) -> Any:
-            return _LANES(_operand(left), _operand(right)) if _LANES in (left, right) else None
+            return LANES(_operand(left), _operand(right)) if LANES in (left, right) else None
 
         return typer
 
@@ -75,7 +62,7 @@ def _define_operator(symbols: tuple[Callable[..., Any], ...], instruction: str) 
 
     for symbol in symbols:
         type_callable(symbol)(infer)
-        for operands in ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)):
+        for operands in ((LANES, LANES), (LANES, types.float64), (types.float64, LANES)):
             lower_builtin(symbol, *operands)(generate)
 
 
@@ -83,34 +70,30 @@ _define_operator((operator.add, operator.iadd), "fadd")
 _define_operator((operator.sub, operator.isub), "fsub")
 _define_operator((operator.mul, operator.imul), "fmul")
 _define_operator((operator.truediv, operator.itruediv), "fdiv")
-type_callable(operator.neg)(lambda _: lambda value: _LANES if value == _LANES else None)
-lower_builtin(operator.neg, _LANES)(lambda _c, builder, _s, arguments: builder.fneg(arguments[0]))
+type_callable(operator.neg)(lambda _: lambda value: LANES if value == LANES else None)
+lower_builtin(operator.neg, LANES)(lambda _c, builder, _s, arguments: builder.fneg(arguments[0]))
 
 
 def _lanewise(build: Callable[..., Any], *operands: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return build(builder, *(_spread(builder, each) for each in arguments))
 
-    return _LANES(*map(_operand, operands)), generate
+    return LANES(*map(_operand, operands)), generate
 
 
 def _pick(comparison: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
-def _in_all(builder: Any, truths: Any) -> Any:
-    return builder.icmp_unsigned("==", builder.bitcast(truths, ir.IntType(WIDTH)), ir.IntType(WIDTH)(-1))
-
-
 def _fold(combine: Callable[..., Any]) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         value, half = arguments[0], WIDTH // 2
         while half:
-            low, high = (_shuffle(builder, value, value, range(at, at + half)) for at in (0, half))
+            low, high = (shuffle(builder, value, value, range(at, at + half)) for at in (0, half))
             value, half = combine(builder, low, high), half // 2
-        return builder.extract_element(value, _INDEX(0))
+        return builder.extract_element(value, INDEX(0))
 
-    return types.float64(_LANES), generate
+    return types.float64(LANES), generate
 
 
 @intrinsic
@@ -121,12 +104,12 @@ def spread(_: Any, value: Any) -> Any:
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    return _lanewise(lambda builder, lanes: builder.call(_intrinsic(builder, "llvm.sqrt"), [lanes]), value)
+    return _lanewise(lambda builder, lanes: builder.call(llvm_function(builder, "llvm.sqrt"), [lanes]), value)
 
 
 @intrinsic
 def magnitude(_: Any, value: Any) -> Any:
-    return _lanewise(lambda builder, lanes: builder.call(_intrinsic(builder, "llvm.fabs"), [lanes]), value)
+    return _lanewise(lambda builder, lanes: builder.call(llvm_function(builder, "llvm.fabs"), [lanes]), value)
 
 
 @intrinsic
@@ -142,7 +125,7 @@ def smaller(_: Any, first: Any, second: Any) -> Any:
 @intrinsic
 def where_positive(_: Any, test: Any, then: Any, otherwise: Any) -> Any:
     def build(builder: Any, value: Any, yes: Any, no: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", value, _VECTOR([0.0] * WIDTH)), yes, no)
+        return builder.select(builder.fcmp_ordered(">", value, VECTOR([0.0] * WIDTH)), yes, no)
 
     return _lanewise(build, test, then, otherwise)
 
@@ -150,31 +133,31 @@ def where_positive(_: Any, test: Any, then: Any, otherwise: Any) -> Any:
 @intrinsic
 def next_lanes(_: Any, value: Any, last: Any) -> Any:
     """Each lane takes the value of the one after it."""
-    return _lanewise(lambda builder, a, b: _shuffle(builder, a, b, range(1, WIDTH + 1)), value, last)
+    return _lanewise(lambda builder, a, b: shuffle(builder, a, b, range(1, WIDTH + 1)), value, last)
 
 
 @intrinsic
 def previous_lanes(_: Any, first: Any, value: Any) -> Any:
     """Each lane takes the value of the one before it."""
     return _lanewise(
-        lambda builder, a, b: _shuffle(builder, a, b, range(WIDTH - 1, 2 * WIDTH - 1)), first, value
+        lambda builder, a, b: shuffle(builder, a, b, range(WIDTH - 1, 2 * WIDTH - 1)), first, value
     )
 
 
 @intrinsic
 def first_lane(_: Any, value: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.extract_element(arguments[0], _INDEX(0))
+        return builder.extract_element(arguments[0], INDEX(0))
 
-    return types.float64(_LANES), generate
+    return types.float64(LANES), generate
 
 
 @intrinsic
 def all_below(_: Any, value: Any, bound: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return _in_all(builder, builder.fcmp_ordered("<", arguments[0], _spread(builder, arguments[1])))
+        return in_all(builder, builder.fcmp_ordered("<", arguments[0], _spread(builder, arguments[1])))
 
-    return types.boolean(_LANES, types.float64), generate
+    return types.boolean(LANES, types.float64), generate
 
 
 @intrinsic
@@ -182,9 +165,9 @@ def bits_not_above(_: Any, value: Any, bound: Any) -> Any:
     """A bit for each lane, from the lowest."""
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.zext(builder.bitcast(builder.fcmp_ordered("<=", *arguments), ir.IntType(WIDTH)), _WORD)
+        return builder.zext(builder.bitcast(builder.fcmp_ordered("<=", *arguments), ir.IntType(WIDTH)), WORD)
 
-    return types.int64(_LANES, _LANES), generate
+    return types.int64(LANES, LANES), generate
 
 
 @intrinsic
@@ -231,11 +214,11 @@ def split_exponent(_: Any, value: Any) -> Any:
         bits, fraction_bits = builder.bitcast(arguments[0], _BITS), _BITS([52] * WIDTH)
         root_half = _BITS([0x3FE6A09E667F3BCD] * WIDTH)
         exponent = builder.ashr(builder.sub(bits, root_half), fraction_bits)
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, fraction_bits)), _VECTOR)
-        as_float = builder.sitofp(builder.trunc(exponent, ir.VectorType(_INDEX, WIDTH)), _VECTOR)
-        return context.make_tuple(builder, _TWO_LANES, [mantissa, as_float])
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, fraction_bits)), VECTOR)
+        as_float = builder.sitofp(builder.trunc(exponent, ir.VectorType(INDEX, WIDTH)), VECTOR)
+        return context.make_tuple(builder, TWO_LANES, [mantissa, as_float])
 
-    return _TWO_LANES(_LANES), generate
+    return TWO_LANES(LANES), generate
 
 
 @intrinsic
@@ -243,24 +226,15 @@ def two_to_the(_: Any, value: Any) -> Any:
     """For whole numbers from -1022 to 1023."""
 
     def build(builder: Any, whole: Any) -> Any:
-        in_low_bits = builder.bitcast(builder.fadd(whole, _VECTOR([2.0**52 + 1023] * WIDTH)), _BITS)
-        return builder.bitcast(builder.shl(in_low_bits, _BITS([52] * WIDTH)), _VECTOR)
+        in_low_bits = builder.bitcast(builder.fadd(whole, VECTOR([2.0**52 + 1023] * WIDTH)), _BITS)
+        return builder.bitcast(builder.shl(in_low_bits, _BITS([52] * WIDTH)), VECTOR)
 
     return _lanewise(build, value)
 
 
-def _entry(context: Any, builder: Any, kind: Any, array: Any, index: Any, content: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), content.as_pointer())
-
-
-def _store(builder: Any, value: Any, place: Any) -> None:
-    touching("lanes", builder.store(value, place, align=8))
-
-
 def _split_xy(context: Any, builder: Any, low: Any, high: Any) -> Any:
-    parts = [_shuffle(builder, low, high, range(axis, 2 * WIDTH, 2)) for axis in (0, 1)]
-    return context.make_tuple(builder, _TWO_LANES, parts)
+    parts = [shuffle(builder, low, high, range(axis, 2 * WIDTH, 2)) for axis in (0, 1)]
+    return context.make_tuple(builder, TWO_LANES, parts)
 
 
 @intrinsic
@@ -268,9 +242,9 @@ def load(_: Any, array: Any, at: Any) -> Any:
     """WIDTH consecutive entries of a contiguous array, counted flat."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.load(_entry(context, builder, array, arguments[0], arguments[1], _VECTOR), align=8)
+        return builder.load(entry(context, builder, array, arguments[0], arguments[1], VECTOR), align=8)
 
-    return _LANES(array, types.int64), generate
+    return LANES(array, types.int64), generate
 
 
 @intrinsic
@@ -279,23 +253,23 @@ def look_up(_: Any, array: Any, places: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         # Lane by lane: the gather instruction is slower on many processors
-        whole = builder.fptosi(arguments[1], ir.VectorType(_INDEX, WIDTH))
-        found = _VECTOR(ir.Undefined)
-        for lane in map(_INDEX, range(WIDTH)):
+        whole = builder.fptosi(arguments[1], ir.VectorType(INDEX, WIDTH))
+        found = VECTOR(ir.Undefined)
+        for lane in map(INDEX, range(WIDTH)):
             index = builder.extract_element(whole, lane)
-            place = _entry(context, builder, array, arguments[0], index, _DOUBLE)
+            place = entry(context, builder, array, arguments[0], index, DOUBLE)
             found = builder.insert_element(found, builder.load(place), lane)
         return found
 
-    return _LANES(array, _LANES), generate
+    return LANES(array, LANES), generate
 
 
 @intrinsic
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        _store(builder, arguments[2], _entry(context, builder, array, arguments[0], arguments[1], _VECTOR))
+        store_at(builder, arguments[2], entry(context, builder, array, arguments[0], arguments[1], VECTOR))
 
-    return types.void(array, types.int64, _LANES), generate
+    return types.void(array, types.int64, LANES), generate
 
 
 @intrinsic
@@ -314,7 +288,7 @@ def align_the_stack(_: Any) -> Any:
 
     def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> None:
         with builder.goto_entry_block():
-            place = builder.alloca(_VECTOR)
+            place = builder.alloca(VECTOR)
         place.align = 8 * WIDTH
         builder.asm(ir.FunctionType(ir.VoidType(), [place.type]), "", "r", [place], side_effect=True)
 
@@ -322,9 +296,9 @@ def align_the_stack(_: Any) -> Any:
 
 
 def fetch(builder: Any, place: Any, to_write: bool = False) -> None:
-    kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
+    kind = ir.FunctionType(ir.VoidType(), [place.type, INDEX, INDEX, INDEX])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(function, [place, _INDEX(int(to_write)), _INDEX(2), _INDEX(1)])  # to level 2, as data
+    builder.call(function, [place, INDEX(int(to_write)), INDEX(2), INDEX(1)])  # to level 2, as data
 
 
 @intrinsic
@@ -332,7 +306,7 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Start to bring an entry's cache line near. One past the end of the array does no harm."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        fetch(builder, _entry(context, builder, array, arguments[0], arguments[1], ir.IntType(8)))
+        fetch(builder, entry(context, builder, array, arguments[0], arguments[1], ir.IntType(8)))
 
     return types.void(array, types.int64), generate
 
@@ -355,7 +329,7 @@ def split_xy(_: Any, low: Any, high: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return _split_xy(context, builder, *arguments)
 
-    return _TWO_LANES(_LANES, _LANES), generate
+    return TWO_LANES(LANES, LANES), generate
 
 
 @intrinsic
@@ -365,11 +339,11 @@ def join_xy(_: Any, x: Any, y: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         order = [lane + WIDTH * axis for lane in range(WIDTH) for axis in (0, 1)]
         halves = [
-            _shuffle(builder, arguments[0], arguments[1], half) for half in (order[:WIDTH], order[WIDTH:])
+            shuffle(builder, arguments[0], arguments[1], half) for half in (order[:WIDTH], order[WIDTH:])
         ]
-        return context.make_tuple(builder, _TWO_LANES, halves)
+        return context.make_tuple(builder, TWO_LANES, halves)
 
-    return _TWO_LANES(_LANES, _LANES), generate
+    return TWO_LANES(LANES, LANES), generate
 
 
 @intrinsic
@@ -377,24 +351,24 @@ def load_twice(_: Any, array: Any, at: Any) -> Any:
     """HALF consecutive entries, each in two lanes, to go with the (x, y) pairs of as many nodes."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        place = _entry(context, builder, array, arguments[0], arguments[1], ir.VectorType(_DOUBLE, HALF))
+        place = entry(context, builder, array, arguments[0], arguments[1], ir.VectorType(DOUBLE, HALF))
         values = builder.load(place, align=8)
-        return _shuffle(builder, values, values, (lane // 2 for lane in range(WIDTH)))
+        return shuffle(builder, values, values, (lane // 2 for lane in range(WIDTH)))
 
-    return _LANES(array, types.int64), generate
+    return LANES(array, types.int64), generate
 
 
 @intrinsic
 def as_pairs(_: Any, x: Any, y: Any) -> Any:
     """The even lanes of `x` and the odd ones of `y`."""
     picks = [lane + WIDTH * (lane % 2) for lane in range(WIDTH)]
-    return _lanewise(lambda builder, a, b: _shuffle(builder, a, b, picks), x, y)
+    return _lanewise(lambda builder, a, b: shuffle(builder, a, b, picks), x, y)
 
 
 @intrinsic
 def swapped(_: Any, pairs: Any) -> Any:
     """(y, x) for each (x, y)."""
-    return _lanewise(lambda builder, a: _shuffle(builder, a, a, (lane ^ 1 for lane in range(WIDTH))), pairs)
+    return _lanewise(lambda builder, a: shuffle(builder, a, a, (lane ^ 1 for lane in range(WIDTH))), pairs)
 
 
 @inlined
@@ -420,16 +394,13 @@ def woven(_: Any, one: Any, other: Any) -> Any:
     """The x and the y of two halves' pairs, taken in turn from each, and the inverse. No value leaves its 128 bits."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        picks = [[lane - lane % 2 + axis + WIDTH * (lane % 2) for lane in range(WIDTH)] for axis in (0, 1)]
-        return context.make_tuple(
-            builder, _TWO_LANES, [_shuffle(builder, arguments[0], arguments[1], each) for each in picks]
-        )
+        return weave(context, builder, *arguments)
 
-    return _TWO_LANES(_LANES, _LANES), generate
+    return TWO_LANES(LANES, LANES), generate
 
 
 @intrinsic
 def unwoven(_: Any, value: Any) -> Any:
     """The lanes of the first half, and then those of the other."""
     picks = [*range(0, WIDTH, 2), *range(1, WIDTH, 2)]
-    return _lanewise(lambda builder, a: _shuffle(builder, a, a, picks), value)
+    return _lanewise(lambda builder, a: shuffle(builder, a, a, picks), value)
