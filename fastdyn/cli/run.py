@@ -45,7 +45,8 @@ def run_case_file(path: Path, options: argparse.Namespace, team: Team) -> Path:
     """Run with the options of `add_run_options`, and return the results folder."""
     from fastdyn.cli.progress import showing_progress
     from fastdyn.model.case_file import load_case
-    from fastdyn.results.results_folder import HISTORY, ResultsFolder
+    from fastdyn.results.layout import HISTORY
+    from fastdyn.results.results_folder import ResultsFolder
 
     out: Path = options.out or path.parent / f"{path.stem}_results"
     with team.together():
@@ -92,7 +93,7 @@ def _contact_solves(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _print_summary(result: "Result", out: Path) -> None:
-    from fastdyn.results.results_folder import FIELDS, FIELDS_IN_ONE, HISTORY, OBSTACLES, SUMMARY
+    from fastdyn.results.layout import FIELDS, FIELDS_IN_ONE, HISTORY, OBSTACLES, SUMMARY
 
     summary, history = result.summary, result.history
     print_table(

@@ -18,11 +18,11 @@ from fastdyn.errors import InputError, warn
 from fastdyn.results import vtk
 from fastdyn.results.colouring import Colouring
 from fastdyn.results.frame_files import Stored, field_names, is_axisymmetric, read_frame_arrays
+from fastdyn.results.layout import OBSTACLES, stored_frames
 from fastdyn.results.manifest import Manifest
 from fastdyn.results.obstacle_outlines import Surface, bounds, read_surfaces
 from fastdyn.results.painting import OBSTACLE_GREY, Painter
 from fastdyn.results.plots import PLAIN_TEXT
-from fastdyn.results.results_folder import OBSTACLES, stored_frames
 from fastdyn.solver.result import Floats
 
 _MOST_FRAMES = 201

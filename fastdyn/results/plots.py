@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from fastdyn.errors import InputError
 from fastdyn.results.history_file import read_history
+from fastdyn.results.layout import HISTORY
 from fastdyn.results.manifest import Manifest
-from fastdyn.results.results_folder import HISTORY
 from fastdyn.solver.result import Floats
 
 # Names stay as typed, whatever the user's matplotlibrc says.

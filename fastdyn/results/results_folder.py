@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 import zlib
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -17,20 +16,14 @@ from fastdyn.model.obstacle import Obstacle
 from fastdyn.model.schedule import Output
 from fastdyn.results import history_file, vtk, vtkhdf
 from fastdyn.results.backlog import Backlog
-from fastdyn.results.checkpoint import CHECKPOINT, START_AGAIN, Checkpoint, read_checkpoint, write_checkpoint
+from fastdyn.results.checkpoint import CHECKPOINT, Checkpoint, write_checkpoint
 from fastdyn.results.frame_arrays import FrameArrays, arrays_of, stored_points
-from fastdyn.results.frame_files import FrameWriter, Stored, is_whole
+from fastdyn.results.frame_files import FrameWriter
+from fastdyn.results.layout import FIELDS, FIELDS_IN_ONE, FRAMES, HISTORY, OBSTACLES, SUMMARY, frame_number
 from fastdyn.results.manifest import MANIFEST, Manifest, writing
 from fastdyn.results.obstacle_outlines import Extent, ObstacleOutlines
+from fastdyn.results.resuming import lost_frames
 from fastdyn.solver.result import Floats, Frame, Indices, Scene
-
-HISTORY = "history.csv"
-SUMMARY = "summary.json"
-FIELDS = "fields.pvd"
-FIELDS_IN_ONE = "fields.vtkhdf"
-OBSTACLES = "obstacles.pvd"
-_FRAMES = "frames"
-_SECONDS_TO_REACH_THE_DISK = 3600  # Linux takes about 30
 
 
 class ResultsFolder:
@@ -72,53 +65,26 @@ class ResultsFolder:
         """Safe to kill at any point: it only removes what came after the checkpoint."""
         self._history, self._frame_count = self.path / HISTORY, checkpoint.frames
         self._history_bytes, self._history_checksum = checkpoint.history_bytes, checkpoint.history_checksum
-        ours, lost = self._manifest.files(), _lost_frames(self.path, checkpoint)
+        ours, lost = self._manifest.files(), lost_frames(self.path, checkpoint)
         for path in (path for path in ours if path.name in (FIELDS, OBSTACLES)):
             listed = [
                 (time, frame)
                 for time, frame in vtk.read_series(path)
-                if _frame_number(frame) < checkpoint.frames
+                if frame_number(frame) < checkpoint.frames
             ]
-            kept = [(time, f"{_FRAMES}/{frame.name}") for time, frame in listed if frame not in lost]
+            kept = [(time, f"{FRAMES}/{frame.name}") for time, frame in listed if frame not in lost]
             content = vtk.Series.holding(kept)
             self._series[path.name] = vtk.Series(self._manifest.replace(path.name, content), len(content))
         if self.path / FIELDS_IN_ONE in ours:
             with writing(self.path / FIELDS_IN_ONE):
                 vtkhdf.keep_frames(self.path / FIELDS_IN_ONE, checkpoint.frames)
         for path in ours:
-            if path.name == SUMMARY or path.suffix == ".part" or _frame_number(path) >= checkpoint.frames:
+            if path.name == SUMMARY or path.suffix == ".part" or frame_number(path) >= checkpoint.frames:
                 with writing(path):
                     path.unlink(missing_ok=True)
         with writing(self._history):
             os.truncate(self._history, checkpoint.history_bytes)
         self.earlier_rows = np.column_stack(list(history_file.read_history(self._history).values()))
-
-    @staticmethod
-    def last_checkpoint(path: Path) -> Checkpoint | None:
-        """The checkpoint, checked against the history, or None if there are no results. Touches nothing."""
-        try:
-            history = (path / HISTORY).read_bytes() if (path / HISTORY).is_file() else b""
-        except OSError as error:
-            raise InputError(f"Cannot resume {path}: {HISTORY}: {error.strerror}. {START_AGAIN}") from error
-        if not (path / CHECKPOINT).exists():
-            if history.count(b"\n") > 1 or (path / FIELDS).exists() or (path / FIELDS_IN_ONE).exists():
-                raise InputError(f"Cannot resume {path}: it holds results but no {CHECKPOINT}. {START_AGAIN}")
-            return None
-        checkpoint = read_checkpoint(path / CHECKPOINT)
-        if zlib.crc32(history[: checkpoint.history_bytes]) != checkpoint.history_checksum:
-            raise InputError(
-                f"Cannot resume {path}: {HISTORY} was edited, cut or removed since the checkpoint. "
-                f"Put the original back. {START_AGAIN}"
-            )
-        for series in (path / FIELDS, path / OBSTACLES):
-            if series.exists():
-                vtk.read_series(series)
-        if "output.format" in checkpoint.fingerprint and len(stored_frames(path)) < checkpoint.frames:
-            raise InputError(
-                f"Cannot resume {path}: {FIELDS_IN_ONE} has lost frames since the checkpoint. "
-                f"Put it back. {START_AGAIN}"
-            )
-        return checkpoint
 
     def save_checkpoint(self, state: dict[str, Any], fingerprint: dict[str, str], end: float) -> None:
         """The last checkpoint stays until this one is whole on the disk, and its rows with it."""
@@ -146,7 +112,7 @@ class ResultsFolder:
         remedy = "Choose another folder with --out"
         try:
             nearest = next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
-            for place in (nearest, path / _FRAMES):
+            for place in (nearest, path / FRAMES):
                 if os.path.lexists(place) and not place.is_dir():
                     raise InputError(f"Cannot write results to {path}: {place} is not a folder. {remedy}.")
                 if place.exists() and not os.access(place, os.W_OK | os.X_OK):
@@ -180,17 +146,17 @@ class ResultsFolder:
 
     def claim_pieces(self, ranks: list[int]) -> dict[int, Path]:
         """Where each of these ranks is to write its piece of the next frame."""
-        with writing(self.path / _FRAMES):
-            (self.path / _FRAMES).mkdir(exist_ok=True)
+        with writing(self.path / FRAMES):
+            (self.path / FRAMES).mkdir(exist_ok=True)
         return {
-            rank: self._manifest.claim(f"{_FRAMES}/fields_{self._frame_count:06d}_{rank}.vtu")
+            rank: self._manifest.claim(f"{FRAMES}/fields_{self._frame_count:06d}_{rank}.vtu")
             for rank in ranks
         }
 
     def _add_obstacles(self, frame: Frame, extent: Floats | None) -> None:
         """They go first, so that every frame of the fields has them. Under MPI, `extent` is that of all parts."""
         if self._outlines is not None and self._extent is not None:
-            with self._manifest.creating(f"{_FRAMES}/obstacles_{self._frame_count:06d}.vtu") as path:
+            with self._manifest.creating(f"{FRAMES}/obstacles_{self._frame_count:06d}.vtu") as path:
                 self._outlines.write(path, frame, self._extent.in_frame(frame) if extent is None else extent)
             self._list_frame(OBSTACLES, frame.time, path)
 
@@ -225,7 +191,7 @@ class ResultsFolder:
         ):
             return
         with (
-            self._manifest.creating(f"{_FRAMES}/waiting_{number:06d}.part") as waiting,
+            self._manifest.creating(f"{FRAMES}/waiting_{number:06d}.part") as waiting,
             waiting.open("wb") as file,
         ):
             for values in (*arrays.on_nodes.values(), *arrays.on_cells.values()):
@@ -253,7 +219,7 @@ class ResultsFolder:
             return
         self._add_obstacles(frame, extent)
         suffix = ".vtu" if index_of_pieces is None else ".pvtu"
-        with self._manifest.creating(f"{_FRAMES}/fields_{self._frame_count:06d}{suffix}") as path:
+        with self._manifest.creating(f"{FRAMES}/fields_{self._frame_count:06d}{suffix}") as path:
             if index_of_pieces is None:
                 self._writer = self._writer or FrameWriter(self._scene, self._output)
                 self._writer.write(path, frame)
@@ -267,7 +233,7 @@ class ResultsFolder:
             empty = vtk.Series.holding([])
             self._series[name] = vtk.Series(self._manifest.replace(name, empty), len(empty))
         self._backlog.add(
-            self.path / name, partial(self._series[name].append, time, f"{_FRAMES}/{frame_path.name}")
+            self.path / name, partial(self._series[name].append, time, f"{FRAMES}/{frame_path.name}")
         )
 
     def catch_up(self) -> None:
@@ -297,41 +263,6 @@ class ResultsFolder:
 def _sync(path: Path) -> None:
     with path.open("r+b") as file:
         os.fsync(file.fileno())
-
-
-def _lost_frames(folder: Path, checkpoint: Checkpoint) -> set[Path]:
-    """To sync each frame would hold the run up, so after a power cut the last ones may be gone or cut short."""
-    lost: set[Path] = set()
-    for series in (path for path in (folder / FIELDS, folder / OBSTACLES) if path.exists()):
-        counted = [
-            (time, path) for time, path in vtk.read_series(series) if _frame_number(path) < checkpoint.frames
-        ]
-        times, saved = [], (folder / CHECKPOINT).stat().st_mtime
-        for time, path in reversed(counted):
-            if not is_whole(path):
-                lost.add(path)
-                times.append(time)
-            elif path.stat().st_mtime < saved - _SECONDS_TO_REACH_THE_DISK:
-                break
-        if times:
-            warn(
-                f"{series.name} goes on without {len(times)} of its frames, from time {times[-1]:.6g} to "
-                f"{times[0]:.6g}. Their files are gone or damaged, as after a power cut. To get them back, run again "
-                "with --overwrite."
-            )
-    return lost
-
-
-def stored_frames(folder: Path) -> Sequence[tuple[float, Stored]]:
-    if (folder / FIELDS_IN_ONE).exists():
-        return vtkhdf.read_series(folder / FIELDS_IN_ONE)
-    return vtk.read_series(folder / FIELDS) if (folder / FIELDS).exists() else []
-
-
-def _frame_number(path: Path) -> int:
-    """-1 for a file that is no frame."""
-    match = re.fullmatch(r"[a-z]+_(\d+)[\w-]*\.p?vtu", path.name)
-    return int(match[1]) if match else -1
 
 
 def _plain(value: Any) -> Any:

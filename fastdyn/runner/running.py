@@ -19,7 +19,9 @@ from fastdyn.parallel.threads import thread_count, threads_for
 from fastdyn.results.checkpoint import START_AGAIN, Checkpoint
 from fastdyn.results.folder_lock import locked
 from fastdyn.results.history_file import read_columns
-from fastdyn.results.results_folder import HISTORY, ResultsFolder
+from fastdyn.results.layout import HISTORY
+from fastdyn.results.results_folder import ResultsFolder
+from fastdyn.results.resuming import last_checkpoint
 from fastdyn.results.team_folder import TeamFolder
 from fastdyn.runner.disk import disk_needed, warn_if_short
 from fastdyn.runner.recording import Progress, Recording
@@ -81,7 +83,7 @@ def run(
                 heard += case._warnings
                 if path is not None:
                     stack.enter_context(locked(path))
-                    checkpoint = ResultsFolder.last_checkpoint(path) if resume else None
+                    checkpoint = last_checkpoint(path) if resume else None
                     case = case if checkpoint is None else _as_checkpointed(case, checkpoint, out)
                     ResultsFolder.check(path, overwrite or resume)
                 check_fits(case, team.size, ranks_here)

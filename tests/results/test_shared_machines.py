@@ -18,7 +18,7 @@ from fastdyn.cli import main
 from fastdyn.results import backlog, guarded_file, vtk
 from fastdyn.results.frame_files import read_frame_arrays
 from fastdyn.results.history_file import read_history
-from fastdyn.results.results_folder import stored_frames
+from fastdyn.results.layout import stored_frames
 
 
 def test_a_second_run_is_refused_until_the_first_is_killed(tmp_path, capsys):
