@@ -111,6 +111,10 @@ class Overheads:
             seconds.append(time.perf_counter() - start)
         return min(seconds) / (cases.nanoseconds(case) * 1e-3)
 
+    def track_step_with_a_row_over_one_without(self):
+        pair = [cases.landing(cases.square(700), steps=100, rows=rows) for rows in (100, 2)]
+        return cases.ratio(*pair, cases.nanoseconds)
+
     def track_bytes_for_each_added_quad(self):
         _, small, large = (
             in_a_new_process(PEAK_BYTES.format(side=side, step="cfl")) for side in (8, 700, 1400)
@@ -118,6 +122,7 @@ class Overheads:
         return (large - small) / (1400**2 - 700**2)
 
     track_bar_of_100_times_faster_than_numpy.unit = "ratio"
+    track_step_with_a_row_over_one_without.unit = "ratio"
     track_set_up_in_steps.unit = "steps"
     track_bytes_for_each_added_quad.unit = "bytes"
 
