@@ -5,8 +5,6 @@ import os
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("NUMBA_NUM_THREADS", "4")
-# Many tests start Python anew, and each start would parse the package again
-os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 # Compiling leaves millions of objects, which the collector would otherwise look at again and again
 gc.set_threshold(200_000, 50, 100)
