@@ -3,16 +3,8 @@
 import math
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.lanes import (
-    Lanes,
-    all_below,
-    larger,
-    smaller,
-    split_exponent,
-    two_to_the,
-    usually,
-    where_positive,
-)
+from fastdyn.jit.hints import usually
+from fastdyn.jit.lanes import Lanes, all_below, larger, smaller, split_exponent, two_to_the, where_positive
 
 _LOG_2_HIGH, _LOG_2_LOW = 0.693145751953125, 1.42860682030941723212e-6  # the first has few bits
 _ROUNDER = 1.5 * 2.0**52

@@ -10,7 +10,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, type_callable
 
 from fastdyn.jit import processor
@@ -32,7 +31,6 @@ from fastdyn.jit.vector_ir import (
 
 WIDTH = processor.WIDTH
 HALF = WIDTH // 2  # the nodes whose (x, y) pairs fill the lanes
-LINE = 8  # the values in a cache line
 Lanes = Any  # exists only inside compiled code
 
 _BITS = ir.VectorType(WORD, WIDTH)
@@ -177,20 +175,6 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
-def usually(_: Any, truth: Any) -> Any:
-    """LLVM then spills its registers in the other branch."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        bit = ir.IntType(1)
-        expect = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(bit, [bit, bit]), "llvm.expect.i1"
-        )
-        return builder.call(expect, [arguments[0], bit(1)])
-
-    return types.boolean(types.boolean), generate
-
-
-@intrinsic
 def total(_: Any, value: Any) -> Any:
     """The sum of the lanes, in a fixed order."""
     return _fold(lambda builder, a, b: builder.fadd(a, b))
@@ -232,11 +216,6 @@ def two_to_the(_: Any, value: Any) -> Any:
     return _lanewise(build, value)
 
 
-def _split_xy(context: Any, builder: Any, low: Any, high: Any) -> Any:
-    parts = [shuffle(builder, low, high, range(axis, 2 * WIDTH, 2)) for axis in (0, 1)]
-    return context.make_tuple(builder, TWO_LANES, parts)
-
-
 @intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
     """WIDTH consecutive entries of a contiguous array, counted flat."""
@@ -273,61 +252,12 @@ def store(_: Any, array: Any, at: Any, value: Any) -> Any:
 
 
 @intrinsic
-def only_if_wanted(_: Any) -> Any:
-    """Keeps LLVM from computing the branch that holds this at all times, and then selecting the result."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> None:
-        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
-
-    return types.void(), generate
-
-
-@intrinsic
-def align_the_stack(_: Any) -> Any:
-    """Without this, LLVM spills vectors to places that straddle two cache lines."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> None:
-        with builder.goto_entry_block():
-            place = builder.alloca(VECTOR)
-        place.align = 8 * WIDTH
-        builder.asm(ir.FunctionType(ir.VoidType(), [place.type]), "", "r", [place], side_effect=True)
-
-    return types.void(), generate
-
-
-def fetch(builder: Any, place: Any, to_write: bool = False) -> None:
-    kind = ir.FunctionType(ir.VoidType(), [place.type, INDEX, INDEX, INDEX])
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(function, [place, INDEX(int(to_write)), INDEX(2), INDEX(1)])  # to level 2, as data
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, at: Any) -> Any:
-    """Start to bring an entry's cache line near. One past the end of the array does no harm."""
-
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        fetch(builder, entry(context, builder, array, arguments[0], arguments[1], ir.IntType(8)))
-
-    return types.void(array, types.int64), generate
-
-
-@intrinsic
-def claim(_: Any, array: Any, at: Any) -> Any:
-    """Likewise for a line that is to be written, so that another core gives up its copy meanwhile."""
-
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        first = context.make_array(array)(context, builder, arguments[0]).data
-        fetch(builder, builder.bitcast(builder.gep(first, [arguments[1]]), ir.IntType(8).as_pointer()), True)
-
-    return types.void(array, types.int64), generate
-
-
-@intrinsic
 def split_xy(_: Any, low: Any, high: Any) -> Any:
     """The x and the y of WIDTH nodes, from their (x, y) pairs: half in `low`, and half in `high`."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return _split_xy(context, builder, *arguments)
+        parts = [shuffle(builder, arguments[0], arguments[1], range(axis, 2 * WIDTH, 2)) for axis in (0, 1)]
+        return context.make_tuple(builder, TWO_LANES, parts)
 
     return TWO_LANES(LANES, LANES), generate
 

@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from fastdyn.jit.lanes import LINE, fetch
+from fastdyn.jit.hints import LINE, fetch
 
 Index = Annotated[int, np.uint32]
 

@@ -3,7 +3,7 @@
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.lanes import prefetch
+from fastdyn.jit.hints import prefetch
 from fastdyn.jit.structs import between, signed
 from fastdyn.jit.threads import for_each
 from fastdyn.kernels.contact.conflicts import note_conflict

@@ -3,7 +3,8 @@
 import math
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.lanes import WIDTH, all_below, load, load_xy, magnitude, prefetch, spread
+from fastdyn.jit.hints import prefetch
+from fastdyn.jit.lanes import WIDTH, all_below, load, load_xy, magnitude, spread
 from fastdyn.jit.records import Table
 from fastdyn.jit.structs import (
     Flags2,

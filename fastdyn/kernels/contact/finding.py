@@ -4,7 +4,8 @@ import math
 
 from fastdyn.jit.compiling import inlined, subroutine
 from fastdyn.jit.gathering import gather_xy
-from fastdyn.jit.lanes import LINE, WIDTH, bits_not_above, load, lowest_bit, prefetch
+from fastdyn.jit.hints import LINE, prefetch
+from fastdyn.jit.lanes import WIDTH, bits_not_above, load, lowest_bit
 from fastdyn.jit.structs import between, local_copy, signed
 from fastdyn.kernels.contact.averaging import (
     MOST_STRIPS,

@@ -1,7 +1,7 @@
 """The places where the time loop meets the contacts that couple nodes."""
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.lanes import prefetch
+from fastdyn.jit.hints import prefetch
 from fastdyn.jit.structs import Indices1, between, signed
 from fastdyn.jit.tasks import call
 from fastdyn.jit.threads import for_each

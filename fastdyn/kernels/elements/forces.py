@@ -5,16 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.hints import LINE, align_the_stack, prefetch
 from fastdyn.jit.lanes import (
-    LINE,
     WIDTH,
     Lanes,
-    align_the_stack,
     all_below,
     larger,
     largest,
     load,
-    prefetch,
     smaller,
     smallest,
     spread,

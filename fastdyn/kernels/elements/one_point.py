@@ -12,6 +12,7 @@ The geometry holds those two in place of the twist, which is alpha a + beta b.
 from typing import Any, NamedTuple
 
 from fastdyn.jit.compiling import inlined
+from fastdyn.jit.hints import usually
 from fastdyn.jit.lanes import (
     WIDTH,
     Lanes,
@@ -21,7 +22,6 @@ from fastdyn.jit.lanes import (
     magnitude,
     smaller,
     spread,
-    usually,
     where_positive,
 )
 from fastdyn.jit.structs import Floats1

@@ -9,6 +9,7 @@ import numpy as np
 
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.elementary import exp, log
+from fastdyn.jit.hints import usually
 from fastdyn.jit.lanes import (
     Lanes,
     all_below,
@@ -18,7 +19,6 @@ from fastdyn.jit.lanes import (
     smaller,
     spread,
     sqrt,
-    usually,
     where_positive,
 )
 from fastdyn.jit.static import Static

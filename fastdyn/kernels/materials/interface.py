@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.lanes import WIDTH, Lanes, load, prefetch, spread, store, usually
+from fastdyn.jit.hints import prefetch, usually
+from fastdyn.jit.lanes import WIDTH, Lanes, load, spread, store
 from fastdyn.jit.static import Static
 from fastdyn.jit.structs import Floats1, Floats2, Struct
 from fastdyn.kernels.materials.tensors import Tensor

@@ -1,7 +1,8 @@
 """Hooke's law on the small strain."""
 
 from fastdyn.jit.compiling import inlined
-from fastdyn.jit.lanes import Lanes, only_if_wanted, spread
+from fastdyn.jit.hints import only_if_wanted
+from fastdyn.jit.lanes import Lanes, spread
 from fastdyn.jit.structs import Struct
 from fastdyn.kernels.materials.interface import Law, Point, Response
 from fastdyn.kernels.materials.tensors import Tensor

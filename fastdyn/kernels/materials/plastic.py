@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.elementary import exp, expm1, log1p
-from fastdyn.jit.lanes import Lanes, all_below, larger, spread, sqrt, usually, where_positive
+from fastdyn.jit.hints import usually
+from fastdyn.jit.lanes import Lanes, all_below, larger, spread, sqrt, where_positive
 from fastdyn.kernels.materials.hardening import CURVED, PIECEWISE, Hardening, Metal, Trial, plastic_increment
 from fastdyn.kernels.materials.interface import (
     Answer,

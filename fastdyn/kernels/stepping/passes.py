@@ -1,7 +1,8 @@
 """The tasks that carry a step over the borders and the patches."""
 
 from fastdyn.jit.compiling import inlined, subroutine
-from fastdyn.jit.lanes import LINE, WIDTH, claim, load, prefetch, spread, store
+from fastdyn.jit.hints import LINE, claim, prefetch
+from fastdyn.jit.lanes import WIDTH, load, spread, store
 from fastdyn.jit.records import clear, prefetch_row
 from fastdyn.jit.tasks import call
 from fastdyn.jit.threads import for_each
