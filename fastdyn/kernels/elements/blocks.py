@@ -31,6 +31,7 @@ class Block(Record):
     fibre_modulus: float
     cross_modulus: float
     fibre_share: float  # the fibre modulus over the stiffest at rest
+    free_hourglass: float  # the least of its cells'
     dashpots: int  # the address of its viscosity's struct
 
     # Rayleigh's coefficients and the damping ratio at rest, with the damped mesh's highest frequency as 1

@@ -26,7 +26,7 @@ from fastdyn.kernels.elements.interface import Element, Several, cell_state_size
 from fastdyn.kernels.elements.recording import Cauchy, add_cauchy, record_cell, record_point
 from fastdyn.kernels.elements.reporting import Running, report
 from fastdyn.kernels.materials.interface import Answer, Law, Point, shifted
-from fastdyn.kernels.materials.tensors import Tensor, dilation, distortion
+from fastdyn.kernels.materials.tensors import Tensor, dilation, distortion, squeeze
 from fastdyn.kernels.storage.nodes import Nodes
 from fastdyn.kernels.storage.step import AT_POINTS, CORNERS, ENERGY, FIELDS
 
@@ -255,9 +255,10 @@ def _unfold_block(
         )
         modes = element.gather(nodes.displacement, first, corners, corners_at)
         springs = element.unfold(geometry, at, modes, block.fibre_modulus)
+        stiffening = larger(stiffening, springs.stiffening)
         if not all_below(springs.energy, 1e-300):
             element.scatter(nodes.force, first, corners, corners_at, springs.resultants)
-            energy, stiffening = energy + springs.energy, larger(stiffening, springs.stiffening)
+            energy += springs.energy
             least_corner = smaller(least_corner, element.least_corner(geometry, at, modes))
     return total(energy), largest(stiffening), smallest(least_corner)
 
@@ -303,7 +304,7 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
     while True:
         cell, running = _integrate(sweep, group, gathered, running)
         at = sweep.geometry_at + group * element.geometry_size * WIDTH
-        if element.bending_modes:
+        if element.bending_modes and not law.small_strain:
             bending, pinch = larger(bending, cell.bending), larger(pinch, cell.pinch)
         if wanted & (ENERGY | FIELDS):
             corner = element.least_corner(geometry, at, gathered.modes)
@@ -326,12 +327,13 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
         if scatters:
             element.scatter(force, first, corners, corners_at, cell.resultants)
         corners_at += corner_stride
+    is_sound = total(not_finite) == 0.0 and smallest(running.least_hoop) > -1.0
+    lowest = 1.0 + smallest(least_dilation) if is_sound else 0.0
     if scatters:
         element.scatter(force, first, corners, corners_at, cell.resultants)
-        if element.bending_modes and element.corners == 4 and not law.small_strain and largest(pinch) > 0.0:
+        squeezed = squeeze(largest(running.most_distortion), lowest, 1.0)
+        if not law.small_strain and element.may_fold(largest(pinch), squeezed, block.free_hourglass):
             energy, stiffening, sprung = _unfold_block(element, elements, block, first)
             bending, least_corner = larger(bending, stiffening), smaller(least_corner, sprung)
             elements.sums.totals[block.patch].strain_energy += energy
-    is_sound = total(not_finite) == 0.0 and smallest(running.least_hoop) > -1.0
-    lowest = 1.0 + smallest(least_dilation) if is_sound else 0.0
     report(element, law, parameters, elements.sums, block, wanted, running, lowest, bending, least_corner)

@@ -8,7 +8,7 @@ from fastdyn.jit.records import Table
 from fastdyn.jit.structs import Floats1, Floats2
 from fastdyn.kernels.elements.blocks import Block
 from fastdyn.kernels.elements.numbering import Int32s
-from fastdyn.kernels.elements.one_point import RADIUS, RING_SIZE
+from fastdyn.kernels.elements.one_point import RADIUS, RING_SIZE, free_hourglass
 from fastdyn.kernels.elements.quad import gauss_point
 
 Six = tuple[float, float, float, float, float, float]
@@ -142,6 +142,7 @@ def _ring_constants(modes: Six, radii: float) -> Six:
 def store_modes(points: Floats2, cells: Int32s, blocks: Table[Block], geometry: Floats1) -> None:
     """Padding takes the geometry of its block's last element."""
     for block in blocks:
+        block.free_hourglass = math.inf
         for index in range(block.groups * WIDTH):
             nodes = cells[block.first_cell + min(index, block.cell_count - 1)]
             modes, lane = _modes(points, nodes), index % WIDTH
@@ -150,8 +151,10 @@ def store_modes(points: Floats2, cells: Int32s, blocks: Table[Block], geometry: 
                 geometry[at + mode * WIDTH] = modes[mode]
             if block.corner_count == 4 and block.points == 1:
                 ax, ay, bx, by, tx, ty = modes
-                geometry[at + 4 * WIDTH] = (tx * by - ty * bx) / (ax * by - ay * bx)
-                geometry[at + 5 * WIDTH] = (ax * ty - ay * tx) / (ax * by - ay * bx)
+                alpha = geometry[at + 4 * WIDTH] = (tx * by - ty * bx) / (ax * by - ay * bx)
+                beta = geometry[at + 5 * WIDTH] = (ax * ty - ay * tx) / (ax * by - ay * bx)
+                free = free_hourglass(ax, ay, bx, by, abs(alpha) + abs(beta))
+                block.free_hourglass = min(block.free_hourglass, free)
             if block.geometry_size == RING_SIZE:
                 for row, value in enumerate(_ring_constants(modes, _sum_of_radii(points, nodes))):
                     geometry[at + (RADIUS + row) * WIDTH] = value

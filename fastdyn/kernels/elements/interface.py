@@ -43,7 +43,7 @@ class Stabilised(NamedTuple):
     energy: Lanes
     dissipation: Lanes
     stiffening: Lanes  # of the modes that no point sees, if their modulus were the cell's bound at rest
-    pinch: Lanes  # positive if `unfold` has something to add
+    pinch: Lanes  # for `may_fold`
 
 
 @inlined
@@ -73,6 +73,11 @@ def _has_no_spring(geometry: Floats1, at: int, modes: Several, modulus: float) -
     return Stabilised((zero, zero, zero, zero, zero, zero, zero), zero, zero, zero, zero)
 
 
+@inlined
+def _never_folds(pinch: float, squeeze: float, free: float) -> bool:
+    return False
+
+
 @dataclass(frozen=True)
 class Element(Static):
     """
@@ -86,6 +91,7 @@ class Element(Static):
     bend(law, geometry, at, modes, those) -> Bent
     stabilise(point, kept, one mode's Bending, the other's, resultants) -> Stabilised
     unfold(geometry, at, modes, fibre modulus) -> Stabilised, of the springs in its corners. Few cells need it
+    may_fold(a block's most pinch, its `squeeze`, its `free_hourglass`) -> whether `unfold` may have something to add
     """
 
     corners: int
@@ -101,6 +107,7 @@ class Element(Static):
     bend: Callable[..., Bent] = _cannot_bend
     stabilise: Callable[..., Stabilised] = _needs_nothing
     unfold: Callable[..., Stabilised] = _has_no_spring
+    may_fold: Callable[..., bool] = _never_folds
     is_ring: bool = False  # axisymmetric. Its last mode is the sum of the corners' x
     strain_fibres: Callable[..., Several] = _has_no_fibres
 

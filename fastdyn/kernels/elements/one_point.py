@@ -66,6 +66,7 @@ class _Fibres(NamedTuple):
     strain_a: Lanes
     strain_b: Lanes
     third: Lanes  # of the volume
+    hourglass: Lanes  # the square of q, over the Jacobian
 
 
 @inlined
@@ -127,9 +128,31 @@ def _shortest_at_rest(shape: _Shape) -> Lanes:
 
 
 @inlined
+def free_hourglass(ax: float, ay: float, bx: float, by: float, skew: float) -> float:
+    """No corner meets its spring while `_Fibres.hourglass`, over the least stretch squared, stays below this."""
+    free_loss = _FREE_LOSS * max(1.0 - skew, _LEAST_SHARE)
+    return 0.5 * free_loss * free_loss * (ax * by - ay * bx) / (ax * ax + ay * ay + bx * bx + by * by)
+
+
+@inlined
+def _may_fold(hourglass: float, squeeze: float, free: float) -> bool:
+    """Below a squeeze of 2, no fibre is short enough to stiffen either."""
+    return squeeze > 2.0 or hourglass * squeeze > free
+
+
+@inlined
+def _ring_may_fold(pinch: float, squeeze: float, free: float) -> bool:
+    return pinch > 0.0
+
+
+@inlined
 def _springs(shape: _Shape, modes: Several, weight: Lanes) -> Stabilised:
     rest, qx, qy, zero = shape.axes, shape.qx, shape.qy, spread(0.0)
     ax, ay, bx, by = rest[0] + modes[0], rest[1] + modes[1], rest[2] + modes[2], rest[3] + modes[3]
+    square_a, square_b = ax * ax + ay * ay, bx * bx + by * by
+    resultants, of_fibres = (zero, zero, zero, zero, zero, zero, zero), 0.5 / smaller(square_a, square_b)
+    if usually(all_below(_pinch(shape, (ax, ay, bx, by)), 0.0)):
+        return Stabilised(resultants, zero, zero, of_fibres * _shortest_at_rest(shape), zero)
     area, along_a, along_b = ax * by - ay * bx, ax * qy - ay * qx, qx * by - qy * bx
     inverse = 1.0 / area
     along_a, along_b = along_a * inverse, along_b * inverse
@@ -146,7 +169,6 @@ def _springs(shape: _Shape, modes: Several, weight: Lanes) -> Stabilised:
             )
     on_a, on_b = weight * inverse * on_a, weight * inverse * on_b
     on_area = -(on_a * along_a + on_b * along_b)
-    resultants = (zero, zero, zero, zero, zero, zero, zero)
     resultants = _with_force_on_q(resultants, shape, on_b * by - on_a * ay, on_a * ax - on_b * bx)
     resultants = _plus(
         resultants,
@@ -155,10 +177,7 @@ def _springs(shape: _Shape, modes: Several, weight: Lanes) -> Stabilised:
         -on_b * qy - on_area * ay,
         on_b * qx + on_area * ax,
     )
-    square_a, square_b = ax * ax + ay * ay, bx * bx + by * by
-    stiffening = 2.0 * stiffness * (square_a + square_b) * inverse * inverse + 0.5 / smaller(
-        square_a, square_b
-    )
+    stiffening = 2.0 * stiffness * (square_a + square_b) * inverse * inverse + of_fibres
     return Stabilised(resultants, weight * energy, zero, stiffening * _shortest_at_rest(shape), zero)
 
 
@@ -182,15 +201,17 @@ def _strain_fibres(law: Law, geometry: Floats1, at: int, modes: Several) -> Seve
     inverse = 1.0 / (square_a * square_b)
     per_a, per_b = square_b * inverse, square_a * inverse
     qx, qy = shape.qx, shape.qy
-    return per_a, per_b, (qx * ax + qy * ay) * per_a, (qx * bx + qy * by) * per_b, qx, qy, ax, ay, bx, by
+    strain_a, strain_b = (qx * ax + qy * ay) * per_a, (qx * bx + qy * by) * per_b
+    hourglass = (qx * qx + qy * qy) * (1.0 / shape.jacobian)
+    return per_a, per_b, strain_a, strain_b, qx, qy, hourglass, ax, ay, bx, by
 
 
 @inlined
 def _fibres(law: Law, shape: _Shape, strains: Several, third: Lanes) -> _Fibres:
-    per_a, per_b, strain_a, strain_b, qx, qy = strains[:6]
+    per_a, per_b, strain_a, strain_b, qx, qy, hourglass = strains[:7]
     shape = _Shape(shape.axes, shape.jacobian, shape.alpha, shape.beta, qx, qy)
-    now = shape.axes if law.small_strain else strains[6:]
-    return _Fibres(shape, now, per_a, per_b, strain_a, strain_b, third)
+    now = shape.axes if law.small_strain else strains[7:]
+    return _Fibres(shape, now, per_a, per_b, strain_a, strain_b, third, hourglass)
 
 
 @inlined
@@ -204,12 +225,11 @@ def _bend(law: Law, geometry: Floats1, at: int, modes: Several, strains: Several
 def _stabilise(
     point: Point, fibres: _Fibres, one: Bending, other: Bending, resultants: Several
 ) -> Stabilised:
-    shape, (ax, ay, bx, by), per_a, per_b, strain_a, strain_b, third = fibres
+    shape, (ax, ay, bx, by), per_a, per_b, strain_a, strain_b, third, hourglass = fibres
     law, qx, qy = point.law, shape.qx, shape.qy
     energy, dissipation = third * (one.energy + other.energy), third * (one.dissipation + other.dissipation)
     on_a, on_b = third * per_a * one.fibre, third * per_b * other.fibre
     resultants = _with_force_on_q(resultants, shape, on_a * ax + on_b * bx, on_a * ay + on_b * by)
-    stiffening = pinch = spread(0.0)
     if not law.small_strain:
         resultants = _plus(
             resultants,
@@ -218,9 +238,7 @@ def _stabilise(
             on_b * (qx - 2.0 * strain_b * bx),
             on_b * (qy - 2.0 * strain_b * by),
         )
-        stiffening = 0.5 * _shortest_at_rest(shape) * larger(per_a, per_b)
-        pinch = _pinch(shape, (ax, ay, bx, by))
-    return Stabilised(resultants, energy, dissipation, stiffening, pinch)
+    return Stabilised(resultants, energy, dissipation, spread(0.0), hourglass)
 
 
 @inlined
@@ -314,7 +332,9 @@ def _stabilise_ring(point: Point, kept: Any, one: Bending, other: Bending, resul
     on_a, on_b = third * weight_a * other.across, third * weight_b * one.across
     resultants = _plus(bent.resultants, radius * on_a, -spread(0.0), radius * on_b, -spread(0.0))
     resultants = _with_force_on_mean(resultants, shape.alpha, shape.beta, -(on_a * ax + on_b * bx))
-    return Stabilised(resultants, bent.energy, bent.dissipation, bent.stiffening, bent.pinch)
+    # Its mean gradient bounds neither of these, since the hourglass mode has a part in it
+    stiffening = 0.5 * _shortest_at_rest(shape) * larger(fibres.per_a, fibres.per_b)
+    return Stabilised(resultants, bent.energy, bent.dissipation, stiffening, _pinch(shape, fibres.now))
 
 
 ONE_POINT = Element(
@@ -331,6 +351,7 @@ ONE_POINT = Element(
     _bend,
     _stabilise,
     _unfold,
+    _may_fold,
     strain_fibres=_strain_fibres,
 )
 ONE_POINT_RING = Element(
@@ -347,6 +368,7 @@ ONE_POINT_RING = Element(
     _bend_ring,
     _stabilise_ring,
     _unfold_ring,
+    _ring_may_fold,
     is_ring=True,
     strain_fibres=_strain_fibres,
 )
