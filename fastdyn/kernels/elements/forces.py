@@ -4,12 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastdyn.jit.compiling import inlined, subroutine
+from fastdyn.jit.compiling import inlined
 from fastdyn.jit.hints import LINE, align_the_stack, prefetch
 from fastdyn.jit.lanes import (
     WIDTH,
     Lanes,
-    all_below,
     larger,
     largest,
     load,
@@ -22,11 +21,12 @@ from fastdyn.jit.lanes import (
 from fastdyn.jit.structs import Floats1, Floats2, local_copy, struct_at
 from fastdyn.kernels.elements.blocks import Block, Elements
 from fastdyn.kernels.elements.corner_stresses import record_point_at_corners
+from fastdyn.kernels.elements.folding import most_squeeze, unfold_block
 from fastdyn.kernels.elements.interface import Element, Several, cell_state_size
 from fastdyn.kernels.elements.recording import Cauchy, add_cauchy, record_cell, record_point
 from fastdyn.kernels.elements.reporting import Running, report
 from fastdyn.kernels.materials.interface import Answer, Law, Point, shifted
-from fastdyn.kernels.materials.tensors import Tensor, dilation, distortion, squeeze
+from fastdyn.kernels.materials.tensors import Tensor, dilation, distortion
 from fastdyn.kernels.storage.nodes import Nodes
 from fastdyn.kernels.storage.step import AT_POINTS, CORNERS, ENERGY, FIELDS
 
@@ -241,28 +241,6 @@ def _fetch_nodes(nodes: Nodes, wanted: int, source: int, target: int, node: int)
             _fetch_state(nodes, target + node)
 
 
-@subroutine
-def _unfold_block(
-    element: Element, elements: Elements, block: Block, first: int
-) -> tuple[float, float, float]:
-    """Add the forces of the corners' springs. Returns their energy, the most stiffening and the least corner."""
-    nodes, corners, geometry = elements.nodes, elements.corners, elements.geometry
-    energy = stiffening = least_corner = spread(0.0)
-    for group in range(block.groups):
-        corners_at, at = (
-            block.corners_at + group * element.corners * WIDTH,
-            block.geometry_at + group * element.geometry_size * WIDTH,
-        )
-        modes = element.gather(nodes.displacement, first, corners, corners_at)
-        springs = element.unfold(geometry, at, modes, block.fibre_modulus)
-        stiffening = larger(stiffening, springs.stiffening)
-        if not all_below(springs.energy, 1e-300):
-            element.scatter(nodes.force, first, corners, corners_at, springs.resultants)
-            energy += springs.energy
-            least_corner = smaller(least_corner, element.least_corner(geometry, at, modes))
-    return total(energy), largest(stiffening), smallest(least_corner)
-
-
 @inlined
 def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wanted: int) -> None:
     """Add a block's forces to its patch or, if FIELDS or AT_POINTS are wanted, record its stresses."""
@@ -301,12 +279,13 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
     running = Running(zero, zero, zero, zero, zero, zero, zero, zero, zero)
     gathered = _gather(sweep, block, first, 0, corners_at)
     group, scatters = 0, not wanted & (FIELDS | AT_POINTS)
+    minds_pinch = not law.small_strain or (element.screens_corners and wanted & ENERGY != 0)
     while True:
         cell, running = _integrate(sweep, group, gathered, running)
         at = sweep.geometry_at + group * element.geometry_size * WIDTH
-        if element.bending_modes and not law.small_strain:
+        if element.bending_modes and minds_pinch:
             bending, pinch = larger(bending, cell.bending), larger(pinch, cell.pinch)
-        if wanted & (ENERGY | FIELDS):
+        if wanted & (FIELDS if element.screens_corners else ENERGY | FIELDS):
             corner = element.least_corner(geometry, at, gathered.modes)
             least_corner = smaller(least_corner, corner)
             if wanted & FIELDS:
@@ -331,9 +310,8 @@ def sweep_block(element: Element, law: Law, elements: Elements, block: Block, wa
     lowest = 1.0 + smallest(least_dilation) if is_sound else 0.0
     if scatters:
         element.scatter(force, first, corners, corners_at, cell.resultants)
-        squeezed = squeeze(largest(running.most_distortion), lowest, 1.0)
-        if not law.small_strain and element.may_fold(largest(pinch), squeezed, block.free_hourglass):
-            energy, stiffening, sprung = _unfold_block(element, elements, block, first)
-            bending, least_corner = larger(bending, stiffening), smaller(least_corner, sprung)
-            elements.sums.totals[block.patch].strain_energy += energy
+        squeeze = most_squeeze(law, running, lowest)
+        if minds_pinch and element.may_fold(largest(pinch), squeeze, block.free_hourglass):
+            stiffening, lowest_corner = unfold_block(element, law, elements, block)
+            bending, least_corner = larger(bending, stiffening), smaller(least_corner, lowest_corner)
     report(element, law, parameters, elements.sums, block, wanted, running, lowest, bending, least_corner)

@@ -43,6 +43,7 @@ from fastdyn.kernels.materials.tensors import Tensor
 _FREE_LOSS = 0.4  # of a corner's share of the cell's area
 _SPRING = 8.0  # its energy over the cube of the further loss, in bending moduli
 _LEAST_SHARE = 0.3  # that a corner counts as having at rest
+_STRAIGHT = 0.05  # a corner with less than this share at rest is not watched for folding
 
 # A ring's geometry goes on with four times its mean radius, the inverse of that, the mean gradient of the hourglass
 # mode, and for each axis how nearly it runs along y, over that radius
@@ -129,8 +130,8 @@ def _shortest_at_rest(shape: _Shape) -> Lanes:
 
 @inlined
 def free_hourglass(ax: float, ay: float, bx: float, by: float, skew: float) -> float:
-    """No corner meets its spring while `_Fibres.hourglass`, over the least stretch squared, stays below this."""
-    free_loss = _FREE_LOSS * max(1.0 - skew, _LEAST_SHARE)
+    """No corner meets its spring or folds while `_Fibres.hourglass` over the least stretch squared is below this."""
+    free_loss = min(_FREE_LOSS * max(1.0 - skew, _LEAST_SHARE), max(1.0 - skew, _STRAIGHT))
     return 0.5 * free_loss * free_loss * (ax * by - ay * bx) / (ax * ax + ay * ay + bx * bx + by * by)
 
 
@@ -249,11 +250,11 @@ def _least_corner(geometry: Floats1, at: int, modes: Several) -> Lanes:
     area = ax * by - ay * bx
     along_a, along_b = beta * area + (ax * qy - ay * qx), alpha * area + (qx * by - qy * bx)
     least = smaller(jacobian, area - magnitude(along_a) - magnitude(along_b))
-    if not usually(all_below(magnitude(alpha) + magnitude(beta), 0.95)):
+    if not usually(all_below(magnitude(alpha) + magnitude(beta), 1.0 - _STRAIGHT)):
         least = jacobian
         for xi, eta in ((1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)):
             corner = area + xi * along_a + eta * along_b
-            least = smaller(least, where_positive(0.95 + xi * beta + eta * alpha, corner, least))
+            least = smaller(least, where_positive((1.0 - _STRAIGHT) + xi * beta + eta * alpha, corner, least))
     return least / jacobian
 
 
@@ -352,6 +353,7 @@ ONE_POINT = Element(
     _stabilise,
     _unfold,
     _may_fold,
+    screens_corners=True,
     strain_fibres=_strain_fibres,
 )
 ONE_POINT_RING = Element(
