@@ -12,6 +12,11 @@ Vectors = NDArray[np.complex128]
 _FLAT = 1e-13
 
 
+def as_complex(points: Floats) -> Vectors:
+    """A product with (1, i) would wake the threads of BLAS, which then spin on the cores for a tenth of a second."""
+    return points[..., 0] + 1j * points[..., 1]
+
+
 def describe_cell(points: Floats, cells: Indices, cell: int) -> str:
     """A cell by number and place, since a mesher's own numbers may differ from ours."""
     x, y = points[cells[cell][cells[cell] >= 0]].mean(axis=0)

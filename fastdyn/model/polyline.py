@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pydantic import PlainValidator
 
 from fastdyn.mesh.arrays import Floats
+from fastdyn.mesh.geometry import as_complex
 from fastdyn.model.pairs_of_numbers import pairs_in_file, typed_pairs
 from fastdyn.model.part import problem
 
@@ -66,7 +67,7 @@ def _near_pairs(start: Floats, end: Floats) -> NDArray[np.intp]:
 def _check_is_simple(points: Floats, numbers: NDArray[np.intp], closed: bool) -> None:
     start, end = (points, np.roll(points, -1, axis=0)) if closed else (points[:-1], points[1:])
     one, other = _near_pairs(start, end).T
-    a, b, c, d = (each @ np.array([1, 1j]) for each in (start[one], end[one], start[other], end[other]))
+    a, b, c, d = (as_complex(each) for each in (start[one], end[one], start[other], end[other]))
 
     def straddles(p: Any, q: Any, r: Any, s: Any) -> Any:
         return np.sign(((q - p).conj() * (r - p)).imag) * np.sign(((q - p).conj() * (s - p)).imag) <= 0
@@ -101,6 +102,6 @@ def outline_of(given: tuple[tuple[float, ...], ...], closed: bool, inside: bool)
             "points",
         )
     _check_is_simple(points, numbers, closed)
-    around = (points - points[0]) @ np.array([1, 1j])
+    around = as_complex(points - points[0])
     is_anticlockwise = (around.conj() * np.roll(around, -1)).imag.sum() > 0
     return points[::-1].copy() if closed and is_anticlockwise != inside else points

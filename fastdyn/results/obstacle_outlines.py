@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastdyn.mesh.geometry import as_complex
 from fastdyn.model.obstacle import Obstacle
 from fastdyn.model.values import in_plane
 from fastdyn.results import vtk
@@ -47,7 +48,7 @@ def _surface(obstacle: Obstacle) -> Surface:
 
 def _carried(surface: Surface, pivot: complex, shift: Floats, angle: float) -> Surface:
     turn = complex(np.cos(angle), np.sin(angle))
-    points = np.array([surface[:2], *surface.points]) @ np.array([1, 1j])
+    points = as_complex(np.array([surface[:2], *surface.points]))
     points += complex(*shift) + (turn - 1) * (points - pivot)
     normal, rows = (
         turn * complex(surface.normal_x, surface.normal_y),
@@ -66,7 +67,7 @@ def _carried(surface: Surface, pivot: complex, shift: Floats, angle: float) -> S
 
 def band_of_polyline(surface: Surface, width: float) -> Floats:
     """With mitred joints, and no wider than a tenth of the polyline."""
-    face = np.array(surface.points) @ np.array([1, 1j])
+    face = as_complex(np.array(surface.points))
     width, face = (
         min(width, 0.1 * np.ptp(surface.points, axis=0).max()),
         np.append(face, face[: int(surface.kind != OPEN)]),

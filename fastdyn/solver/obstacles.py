@@ -14,6 +14,7 @@ from fastdyn.kernels.contact.storage import Pairs
 from fastdyn.kernels.contact.tools import Tool, Tools, settle_tools, solve_tools
 from fastdyn.kernels.stepping.solid import Solid
 from fastdyn.kernels.storage.sums import Totals
+from fastdyn.mesh.geometry import as_complex
 from fastdyn.model import Case, Obstacle
 from fastdyn.model.polyline import tree_of_boxes
 from fastdyn.model.values import in_plane
@@ -48,7 +49,7 @@ def rigid_obstacles(obstacles: list[Obstacle], amplitudes: AmplitudeList) -> tup
 
 def _vertices(points: Floats, closed: bool, first: int) -> Table[Vertex]:
     count, index = len(points), np.arange(len(points))
-    way = (np.roll(points, -1, axis=0) - points) @ np.array([1, 1j])
+    way = as_complex(np.roll(points, -1, axis=0) - points)
     if not closed:
         way[-1] = way[-2]
     turn, length = np.angle(np.roll(way, 1) / way), abs(way)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fastdyn.kernels.contact.constraints import FREE, Constraints
 from fastdyn.kernels.contact.outline import HELD, SMOOTH, Outline, trace_stretches
 from fastdyn.mesh import Mesh, geometry
+from fastdyn.mesh.geometry import as_complex
 from fastdyn.model import Case
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.layout import Ints, Layout
@@ -64,7 +65,7 @@ def _lesser(one: Floats, other: Floats) -> Floats:
 
 def _curvatures(along: Floats, following: Ints, preceding: Ints) -> tuple[Floats, Floats, Floats]:
     """`Outline.bend`, `Outline.curvature` and `Boundary.hollow`."""
-    direction = along @ np.array([1, 1j])
+    direction = as_complex(along)
     length, turn = abs(direction), np.angle(direction / direction[preceding])
     turn[abs(turn) > math.pi - 1e-3] = -math.pi  # a crack's tip
     turn[abs(turn) < 1e-9] = 0.0

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastdyn.kernels.contact.constraints import Constraints
 from fastdyn.kernels.contact.obstacles import POLYLINE
+from fastdyn.mesh.geometry import as_complex
 from fastdyn.model import Obstacle
 from fastdyn.solver.result import Floats
 
@@ -47,7 +48,7 @@ def _placed(limits: Constraints, index: int, outline: Floats | None, is_closed: 
             rigid.side * rigid.radius,
             True,
         )
-    points = outline @ np.array([1, 1j]) - complex(rigid.pivot_x, rigid.pivot_y)
+    points = as_complex(outline) - complex(rigid.pivot_x, rigid.pivot_y)
     points = complex(pose.pivot_x, pose.pivot_y) + complex(pose.cosine, pose.sine) * points
     return Placed(np.append(points, points[: int(is_closed)]), 0j, 0.0, is_closed)
 

@@ -8,6 +8,7 @@ from fastdyn.kernels.contact.constraints import Constraints
 from fastdyn.kernels.contact.outline import SMOOTH
 from fastdyn.kernels.elements.blocks import AT_CORNER, CORNER_ROWS, LATERAL
 from fastdyn.kernels.storage.step import CORNERS, FIELDS
+from fastdyn.mesh.geometry import as_complex
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.fields import fields_by_slot
 from fastdyn.solver.layout import Ints, Layout
@@ -68,11 +69,11 @@ def contact_pressures(
     if scene.dimension == 1:
         area = summed(start, width, width)[0]
     else:
-        place = (scene.points + from_slots(nodes.displacement[nodes.source], layout.node_slot)) @ [1, 1j]
+        place = as_complex(scene.points + from_slots(nodes.displacement[nodes.source], layout.node_slot))
         way, radius = place[end] - place[start], place.real if scene.axisymmetric else np.ones(len(place))
         onward, after = summed(start, width * abs(way) * (2 * radius[start] + radius[end]) / 6, push[end])
         back, before = summed(end, width * abs(way) * (2 * radius[end] + radius[start]) / 6, push[start])
-        out, into = ([1, 1j] @ summed(at, way.real, way.imag) for at in (start, end))
+        out, into = (as_complex(summed(at, way.real, way.imag).T) for at in (start, end))
         at_corner = np.cos(np.angle(out * into.conj())) < SMOOTH
         onward = np.where(at_corner & (after <= 0) & (before > 0) & (back > 0), 0.0, onward)
         area = onward + np.where(at_corner & (before <= 0) & (after > 0) & (onward > 0), 0.0, back)

@@ -33,7 +33,8 @@ def highest_frequency_squared(layout: Layout, assembly: Assembly) -> float:
     on_axis = layout.node_slot[assembly.on_axis]
     nodes.displacement[0, on_axis, 0] = 0.0
     if len(on_axis):
-        nodes.displacement[0] *= size / math.sqrt(nodes.mass @ (nodes.displacement[0] ** 2).sum(axis=1))
+        start = nodes.displacement[0]
+        start *= size / math.sqrt(np.einsum("n,na,na", nodes.mass, start, start))
 
     diagonal, off_diagonal = [], [0.0]
     unknowns = assembly.scene.dimension * np.count_nonzero(assembly.mass)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastdyn.errors import InputError, warn
 from fastdyn.jit.records import Table
+from fastdyn.mesh.geometry import as_complex
 from fastdyn.model import Case
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.initial_state import DEEP
@@ -57,7 +58,7 @@ def check_start(
 
 
 def _check_polylines(case: Case, boundary: Boundary, oversight: Oversight, deep: Table[Finding]) -> None:
-    place, body = boundary.outline.place @ np.array([1, 1j]), boundary.body
+    place, body = as_complex(boundary.outline.place), boundary.body
     for number, obstacle in enumerate(case.obstacles):
         if obstacle.points is None:
             continue

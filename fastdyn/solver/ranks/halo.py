@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fastdyn.jit.records import Table
 from fastdyn.kernels.contact.storage import Memory
 from fastdyn.kernels.stepping.system import System
+from fastdyn.mesh.geometry import as_complex
 from fastdyn.parallel.nearness import near_other_ranks
 from fastdyn.parallel.spans import Ints, by_rank, entries_of, in_a_row, places_in
 from fastdyn.parallel.team import Team
@@ -85,7 +86,7 @@ class Halo:
         moved = surface.nodes.displacement[
             surface.nodes.source, surface.first + outline.node.astype(np.int64)
         ]
-        place = (outline.rest_place + moved) @ [1, 1j]
+        place = as_complex(outline.rest_place + moved)
         extent = np.maximum(abs(place[outline.following] - place), outline.rest_length) + outline.depth
         own = np.flatnonzero(outline.node < surface.owned)
         margin = self._own.skin + 2 * pairs.neighbours.skin + pairs.neighbours.least_reach
