@@ -237,8 +237,7 @@ def _fetch_nodes(nodes: Nodes, wanted: int, source: int, target: int, node: int)
         prefetch(nodes.mass, node)
         for line in range(2 * node, 2 * (node + WIDTH), LINE):
             prefetch(nodes.position, line)
-        if target != source:
-            _fetch_state(nodes, target + node)
+        _fetch_state(nodes, target + node)
 
 
 @inlined

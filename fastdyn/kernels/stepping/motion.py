@@ -65,11 +65,17 @@ def _move(
 def _move_and_measure(
     surface: Surface, step: Step, span: Span, sums: Totals, on_surface: bool, to_ghost: int
 ) -> None:
-    has_drag = surface.nodes.drag.size > 0
-    if step.wanted & ENERGY:
-        _move(surface, step, span, sums, on_surface, to_ghost, step.wanted | ENERGY, has_drag)
+    """A copy of the loop for each common case, since its branches would take as long as its arithmetic."""
+    if not step.wanted & ENERGY:
+        _move(surface, step, span, sums, on_surface, to_ghost, 0, True)
+    elif surface.nodes.drag.size:
+        _move(surface, step, span, sums, on_surface, to_ghost, step.wanted | ENERGY, True)
+    elif on_surface:
+        _move(surface, step, span, sums, True, to_ghost, step.wanted | ENERGY, False)
+    elif step.wanted & WHOLE_STEP:
+        _move(surface, step, span, sums, False, 0, ENERGY | WHOLE_STEP, False)
     else:
-        _move(surface, step, span, sums, on_surface, to_ghost, 0, has_drag)
+        _move(surface, step, span, sums, False, 0, ENERGY, False)
 
 
 @inlined

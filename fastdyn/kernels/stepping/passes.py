@@ -12,6 +12,8 @@ from fastdyn.kernels.stepping.solid import Solid
 from fastdyn.kernels.storage.spans import Span
 from fastdyn.kernels.storage.step import ENERGY, RIGID_MOTION
 
+_GHOSTS_AHEAD = 64
+
 
 @inlined
 def _advance_span(solid: Solid, index: int, on_surface: bool, to_ghost: int) -> None:
@@ -29,6 +31,17 @@ def scale_velocity(solid: Solid, index: int) -> None:
 def move_border(solid: Solid, border: int) -> None:
     index = solid.patches.borders[border]
     _advance_span(solid, index, index >= solid.patches.first_surface_span, 0)
+
+
+@inlined
+def _fetch_ghosts(solid: Solid, patch: Span) -> None:
+    """And their masters, which arrive while the patch's own nodes move."""
+    nodes, masters, to_master = solid.nodes, solid.patches.masters, patch.first_master - patch.stop
+    displacement, force = nodes.displacement[nodes.target], nodes.force[nodes.target]
+    for ghost in range(patch.stop, patch.ghost_stop, LINE // 2):
+        prefetch(displacement, 2 * masters[to_master + ghost])
+        claim(displacement, 2 * ghost)
+        claim(force, 2 * ghost)
 
 
 @inlined
@@ -77,6 +90,8 @@ def _fetch_mirrored(solid: Solid, patch: Span) -> None:
 def step_patch(solid: Solid, index: int) -> None:
     """Move a patch's nodes and compute its forces, in one visit to memory."""
     nodes, elements, patch = solid.nodes, solid.elements, solid.patches.spans[index]
+    if not patch.mirrored:
+        _fetch_ghosts(solid, patch)
     _advance_span(solid, index, False, 0)
     _fill_ghosts(solid, patch)
     extremes, totals = solid.sums.extremes[index], solid.sums.totals[index]
@@ -108,6 +123,7 @@ def assemble_border(solid: Solid, border: int) -> None:
             fx = dead_load[node - first_surface, 0]
             fy = dead_load[node - first_surface, 1]
         for entry in range(first_ghost[node - first_border], first_ghost[node - first_border + 1]):
+            prefetch(force, 2 * ghosts[min(entry + _GHOSTS_AHEAD, len(ghosts) - 1)])
             fx += force[ghosts[entry], 0]
             fy += force[ghosts[entry], 1]
         force[node, 0], force[node, 1] = fx, fy
