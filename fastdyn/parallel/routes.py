@@ -32,8 +32,8 @@ class Route:
         return in_a_row(nodes[rank] for rank in ranks), box
 
     def start(self) -> list[Any]:
-        for request in self.requests:
-            request.Start()
+        if self.requests:
+            self.requests[0].Startall(self.requests)
         return self.requests
 
     def close(self) -> None:

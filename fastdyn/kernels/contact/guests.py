@@ -18,6 +18,7 @@ from fastdyn.kernels.storage.searching import first_not_below
 _VERTEX, _ON_VERTEX, _IS_GUARD, _ON_OBSTACLE, _RULE, _TERMS, _NUMBERS = range(7)
 HEAD = _NUMBERS + 10
 _ROUND_OFF = 1e-14
+WORDS, ROWS = 1, 2  # what may lack room
 
 
 class Guests(Struct):
@@ -32,13 +33,12 @@ class Guests(Struct):
     known_nodes: Ints1
     is_marked: Ints1  # room to work in, for each surface node
 
-    # Peer p's message is box[first[p]:first[p + 1]]
+    # Peer p's message has the room box[first_word[p]:first_word[p + 1]]. It starts with the words that it needs.
     outbox: Floats1
-    first_word_out: Ints1
     inbox: Floats1
-    first_word_in: Ints1
+    first_word: Ints1
     next_word: Ints1
-    lacks_room: int = 0
+    lack: Ints1  # one value: what has too little room, or 0
 
     # For each row of `Contacts`
     own: Table[Contact]  # as they were found
@@ -47,12 +47,12 @@ class Guests(Struct):
     row_on_vertex: Ints1
 
     # For each contact in the messages, likewise by peer
+    first_entry: Ints1
     sent: Ints1  # among `own`
-    first_sent: Ints1
+    sent_stop: Ints1
     impulses_out: Floats2
     received: Ints1  # among the merged rows, or -1
-    first_received: Ints1
-    next_received: Ints1
+    received_stop: Ints1
     impulses_in: Floats2
     mismatch: Floats1  # one value: the most that the owners' impulses changed here, as a share of the largest
 
@@ -87,25 +87,26 @@ def _write(guests: Guests, row: Contact, words: Floats1) -> None:
 
 
 def pack_contacts(guests: Guests, _: int) -> None:
-    """If they have no room, `lacks_room` is set."""
-    pairs, contacts, travelling, word, sent = guests.pairs, guests.pairs.contacts, 0, 0, 0
+    """A message that lacks room only says how much it needs."""
+    pairs, contacts, travelling = guests.pairs, guests.pairs.contacts, 0
     if not pairs.awake:
         contacts.count = contacts.term_count = 0
-    guests.lacks_room = len(guests.own) < len(contacts.rows)
-    for index in range(0 if guests.lacks_room else contacts.count):
-        guests.own_place[travelling] = index
+    candidates = pairs.islands.parent  # free until the islands are found
+    for index in range(contacts.count):
+        candidates[travelling] = index
         travelling += _is_held_by(guests, contacts.rows[index], -1)
     for peer in range(len(guests.next_word)):
-        for index in between(guests.own_place, 0, travelling):
+        first, sent = guests.first_word[peer], guests.first_entry[peer]
+        word = first + 1
+        for index in between(candidates, 0, travelling):
             row = contacts.rows[index]
             if _is_held_by(guests, row, peer):
                 stop = word + HEAD + 2 * len(terms_of(pairs, row))
-                if stop > len(guests.outbox):
-                    guests.lacks_room = 1
-                    return
-                _write(guests, row, between(guests.outbox, word, stop))
-                guests.sent[sent], word, sent = index, stop, sent + 1
-        guests.first_word_out[peer + 1], guests.first_sent[peer + 1] = word, sent
+                if stop <= guests.first_word[peer + 1]:
+                    _write(guests, row, between(guests.outbox, word, stop))
+                    guests.sent[sent], sent = index, sent + 1
+                word = stop
+        guests.outbox[first], guests.sent_stop[peer] = word - first, sent
 
 
 @subroutine
@@ -137,15 +138,24 @@ def _has_twin(guests: Guests, count: int, vertex: int, on_vertex: int) -> bool:
 
 
 @inlined
-def _count_received(guests: Guests) -> int:
-    count = 0
+def _word_stop(guests: Guests, peer: int) -> int:
+    return guests.first_word[peer] + int(guests.inbox[guests.first_word[peer]])
+
+
+@inlined
+def _count_received(guests: Guests) -> tuple[int, int]:
+    """The contacts and their terms, or -1 if a message either way lacks room."""
+    count = terms = 0
     for peer in range(len(guests.next_word)):
-        at = guests.next_word[peer] = guests.first_word_in[peer]
-        guests.next_received[peer] = count
-        while at < guests.first_word_in[peer + 1]:
-            at, count = at + HEAD + 2 * int(guests.inbox[at + _TERMS]), count + 1
-        guests.first_received[peer + 1] = count
-    return count
+        first = guests.first_word[peer]
+        if first + max(guests.inbox[first], guests.outbox[first]) > guests.first_word[peer + 1]:
+            return -1, -1
+        at = guests.next_word[peer] = first + 1
+        guests.received_stop[peer] = guests.first_entry[peer]
+        while at < _word_stop(guests, peer):
+            own_terms = int(guests.inbox[at + _TERMS])
+            at, count, terms = at + HEAD + 2 * own_terms, count + 1, terms + own_terms
+    return count, terms
 
 
 @inlined
@@ -154,24 +164,20 @@ def _next_peer(guests: Guests, before: float) -> int:
     found = -1
     for peer in range(len(guests.next_word)):
         at = guests.next_word[peer]
-        if at < guests.first_word_in[peer + 1] and guests.inbox[at + _VERTEX] < before:
+        if at < _word_stop(guests, peer) and guests.inbox[at + _VERTEX] < before:
             found, before = peer, guests.inbox[at + _VERTEX]
     return found
 
 
 def merge_contacts(guests: Guests, _: int) -> None:
-    """Put the peers' among the own, by their vertices, and drop twins. If `Contacts` is too small, set `lacks_room`."""
+    """Put the peers' among the own, by their vertices, and drop twins. Or only set `lack`."""
     pairs, contacts, inbox = guests.pairs, guests.pairs.contacts, guests.inbox
-    owned, received, touches = (
-        contacts.count,
-        _count_received(guests),
-        pairs.limits.first_touch[pairs.limits.count],
-    )
-    terms = contacts.term_count + guests.first_word_in[len(guests.next_word)] // 2
-    guests.lacks_room = owned + received + touches > len(contacts.rows) or terms + touches > len(
-        contacts.terms
-    )
-    if guests.lacks_room:
+    owned, touches = contacts.count, pairs.limits.first_touch[pairs.limits.count]
+    received, terms = _count_received(guests)
+    has_rows = owned + received + touches <= len(contacts.rows) <= len(guests.own)
+    has_terms = contacts.term_count + terms + touches <= len(contacts.terms)
+    guests.lack[0] = WORDS if received < 0 else 0 if has_rows and has_terms else ROWS
+    if guests.lack[0]:
         return
     for index in range(owned):
         guests.own[index] = contacts.rows[index]
@@ -198,8 +204,8 @@ def merge_contacts(guests: Guests, _: int) -> None:
             guests.own_place[next_own] = place
             next_own += 1
         else:
-            guests.received[guests.next_received[peer]] = place
-            guests.next_received[peer] += 1
+            guests.received[guests.received_stop[peer]] = place
+            guests.received_stop[peer] += 1
         guests.row_vertex[count], guests.row_on_vertex[count] = vertex, on_vertex
         count += place >= 0
     contacts.count, pairs.awake = count, 1
@@ -208,11 +214,12 @@ def merge_contacts(guests: Guests, _: int) -> None:
 
 def pack_impulses(guests: Guests, _: int) -> None:
     rows, impulses = guests.pairs.contacts.rows, guests.impulses_out
-    for entry in range(guests.first_sent[len(guests.next_word)]):
-        place = guests.own_place[guests.sent[entry]]
-        impulses[entry, 0], impulses[entry, 1] = (
-            (rows[place].push, rows[place].drag) if place >= 0 else (0.0, 0.0)
-        )
+    for peer in range(len(guests.next_word)):
+        for entry in range(guests.first_entry[peer], guests.sent_stop[peer]):
+            place = guests.own_place[guests.sent[entry]]
+            impulses[entry, 0], impulses[entry, 1] = (
+                (rows[place].push, rows[place].drag) if place >= 0 else (0.0, 0.0)
+            )
 
 
 @inlined
@@ -229,8 +236,10 @@ def _mark_own_nodes(guests: Guests, mark: int) -> float:
 
 def take_impulses(guests: Guests, _: int) -> None:
     pairs, impulses, change, largest = guests.pairs, guests.impulses_in, 0.0, -1.0
-    for entry in range(guests.first_received[len(guests.next_word)]):
-        if guests.received[entry] < 0:
+    peer = 0
+    for entry in range(len(guests.received)):
+        peer += entry == guests.first_entry[peer + 1]
+        if entry >= guests.received_stop[peer] or guests.received[entry] < 0:
             continue
         row = pairs.contacts.rows[guests.received[entry]]
         more = abs(impulses[entry, 0] - row.push) + abs(impulses[entry, 1] - row.drag)

@@ -3,6 +3,7 @@
 import math
 
 from fastdyn.jit.compiling import inlined
+from fastdyn.jit.lanes import WIDTH, larger, largest, load, spread, swapped
 from fastdyn.jit.records import add_to, clear
 from fastdyn.jit.structs import Floats1, Floats2, Ints1, Struct, Vectors
 from fastdyn.kernels.contact.broad_phase import farthest_move
@@ -49,19 +50,16 @@ class Mail(Struct):
 @inlined
 def _farthest_and_fastest(mail: Mail) -> tuple[float, float]:
     """Squared."""
-    nodes, then, velocity, farthest, fastest = (
-        mail.surface.nodes,
-        mail.grouped_at,
-        mail.surface.velocity,
-        0.0,
-        0.0,
-    )
-    moved, first = nodes.displacement[nodes.target], mail.surface.first
-    for node in range(len(then)):
-        x, y = moved[first + node, 0] - then[node, 0], moved[first + node, 1] - then[node, 1]
-        farthest = max(farthest, x * x + y * y)
-        fastest = max(fastest, velocity[node, 0] ** 2 + velocity[node, 1] ** 2)
-    return farthest, fastest
+    surface, nodes = mail.surface, mail.surface.nodes
+    first, farthest, fastest = 2 * (nodes.target * nodes.mass.size + surface.first), spread(0.0), spread(0.0)
+    for at in range(0, mail.grouped_at.size, WIDTH):
+        way, velocity = (
+            load(nodes.displacement, first + at) - load(mail.grouped_at, at),
+            load(surface.velocity, at),
+        )
+        farthest = larger(way * way + swapped(way * way), farthest)
+        fastest = larger(velocity * velocity + swapped(velocity * velocity), fastest)
+    return largest(farthest), largest(fastest)
 
 
 def pack_forces(mail: Mail, _: int) -> None:
@@ -84,15 +82,15 @@ def pack_forces(mail: Mail, _: int) -> None:
     add_to(mail.totals, ledger.totals)
     mail.works[0], mail.works[1] = ledger.kick_contact_work, ledger.kick_driving_work
     mail.works[2] = ledger.next_dead_work
-    largest, pairs, near = mail.extremes, mail.pairs, mail.pairs.neighbours
-    largest[_SQUEEZE], largest[_STIFFENING] = -extremes.smallest_volume_ratio, extremes.stiffening
-    largest[_FOLD], largest[_GRADIENT] = extremes.fold, extremes.linear_gradient
-    largest[_FARTHEST], largest[_FASTEST] = _farthest_and_fastest(mail)
-    largest[_DRIFT], largest[CONTACT_COUNT] = farthest_move(near), pairs.contacts.count if pairs.awake else 0
-    largest[_IS_NEAR] = pairs.awake + len(pairs.edges.obstacles) + (near.count if pairs.watch_task else 0)
+    most, pairs, near = mail.extremes, mail.pairs, mail.pairs.neighbours
+    most[_SQUEEZE], most[_STIFFENING] = -extremes.smallest_volume_ratio, extremes.stiffening
+    most[_FOLD], most[_GRADIENT] = extremes.fold, extremes.linear_gradient
+    most[_FARTHEST], most[_FASTEST] = _farthest_and_fastest(mail)
+    most[_DRIFT], most[CONTACT_COUNT] = farthest_move(near), pairs.contacts.count if pairs.awake else 0
+    most[_IS_NEAR] = pairs.awake + len(pairs.edges.obstacles) + (near.count if pairs.watch_task else 0)
     for entry in range(EXTREMES):
-        if math.isnan(largest[entry]):  # ranks might disagree on it
-            largest[entry] = math.inf
+        if math.isnan(most[entry]):  # ranks might disagree on it
+            most[entry] = math.inf
 
 
 def unpack_forces(mail: Mail, _: int) -> None:
@@ -120,14 +118,12 @@ def unpack_forces(mail: Mail, _: int) -> None:
         ledger.next_dead_work = mail.works[2]
     ledger.totals.dissipation, ledger.totals.drag_loss = mail.totals.dissipation, mail.totals.drag_loss
     ledger.kick_contact_work, ledger.kick_driving_work = mail.works[0], mail.works[1]
-    largest, ranks, near = mail.extremes, mail.surface.ranks, mail.pairs.neighbours
-    extremes.smallest_volume_ratio, extremes.stiffening = -largest[_SQUEEZE], largest[_STIFFENING]
-    extremes.fold, extremes.linear_gradient = largest[_FOLD], largest[_GRADIENT]
-    ranks.must_regroup = largest[_FARTHEST] > mail.leeway * mail.leeway
-    lists_hold = (
-        math.sqrt(largest[_DRIFT]) + mail.step.length * math.sqrt(largest[_FASTEST]) < 0.5 * near.skin
-    )
-    ranks.is_quiet, near.is_due = lists_hold and not largest[_IS_NEAR], not lists_hold
+    most, ranks, near = mail.extremes, mail.surface.ranks, mail.pairs.neighbours
+    extremes.smallest_volume_ratio, extremes.stiffening = -most[_SQUEEZE], most[_STIFFENING]
+    extremes.fold, extremes.linear_gradient = most[_FOLD], most[_GRADIENT]
+    ranks.must_regroup = most[_FARTHEST] > mail.leeway * mail.leeway
+    lists_hold = math.sqrt(most[_DRIFT]) + mail.step.length * math.sqrt(most[_FASTEST]) < 0.5 * near.skin
+    ranks.is_quiet, near.is_due = lists_hold and not most[_IS_NEAR], not lists_hold
 
 
 def pack_velocities(mail: Mail, _: int) -> None:

@@ -48,7 +48,7 @@ class Conference:
                 for rank, slots in belongings.shared_with.items()
             },
         )
-        self._routes: list[Route] = []
+        self._routes: list[Route | GuestList] = []
         self._sums, self._extremes = np.zeros(len(Totals.columns()) + 3), np.ones(mail.EXTREMES)
         self._contacts, self._is_quiet = np.zeros(1), False
         row = places_in(belongings.spanning, belongings.pieces)
@@ -94,7 +94,6 @@ class Conference:
             route.close()
         motions = self._motions = Route(self._team, MOTIONS, halo.sent, halo.received, 4)
         velocities = self._velocities = Route(self._team, VELOCITIES, halo.sent, halo.received, 4)
-        self._routes = [motions, velocities]
         self._mail = Mail(
             surface=surface,
             step=system.solid.step,
@@ -121,6 +120,7 @@ class Conference:
             bound(task, self._mail) for task in _TASKS
         )
         self._guests = GuestList(self._team, system.pairs, halo)
+        self._routes = [motions, velocities, self._guests]
         surface.ranks.must_regroup = 0
 
     def _after_the_search(self) -> None:
@@ -133,8 +133,8 @@ class Conference:
                 pairs.awake, self._is_quiet = 0, True
                 return
         self._pack_velocities()
-        requests = self._velocities.start() + self._guests.send_contacts()
-        self._guests.receive_contacts()
+        requests = self._velocities.start()
+        self._guests.swap_contacts()
         wait(requests)
         self._unpack_velocities()
 

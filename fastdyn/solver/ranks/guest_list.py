@@ -10,8 +10,9 @@ from fastdyn.kernels.contact import guests
 from fastdyn.kernels.contact.coupled_solve import EXACT, TOLERANCE
 from fastdyn.kernels.contact.guests import HEAD, Guests
 from fastdyn.kernels.contact.storage import Contact, Pairs
-from fastdyn.parallel.spans import offsets
-from fastdyn.parallel.team import CONTACTS, IMPULSES, Team, wait, wait_until
+from fastdyn.parallel.routes import Route
+from fastdyn.parallel.spans import Ints, offsets
+from fastdyn.parallel.team import CONTACTS, IMPULSES, Team, wait
 from fastdyn.solver.pairs import hold_contacts
 from fastdyn.solver.ranks.halo import Halo
 
@@ -26,19 +27,20 @@ TASKS = (
 _FAST = 0.3  # the share of its mismatch that a round leaves
 _STALLED, _PATIENCE = 0.9, 12  # likewise, over so many rounds
 MOST_ROUNDS = 200
-_FIRST_WORDS = 4096
+_FIRST_WORDS, _SPARE = 512, 1.5
 
 
 class GuestList:
-    """For one choice of the halos."""
+    """For one choice of the halos.
+
+    A pair of peers keeps one size for its messages, since MPI's standing requests cost Python far less than new ones.
+    """
 
     def __init__(self, team: Team, pairs: Pairs, halo: Halo) -> None:
-        self._communicator, self._pairs, self._status = team.communicator, pairs, MPI.Status()
+        self._team, self._pairs = team, pairs
         node, rank = halo.holders[np.argsort(halo.holders[:, 0])].T
         peers, peer = np.unique(rank, return_inverse=True)
         self._peers, size = peers.tolist(), len(pairs.velocity)
-        for_peers = ("first_word_out", "first_word_in", "first_sent", "first_received")
-        arrays: dict[str, Any] = {name: np.zeros(len(peers) + 1, np.int64) for name in for_peers}
         self._guests = Guests(
             pairs=pairs,
             vertex_number=halo.vertex_numbers,
@@ -48,13 +50,11 @@ class GuestList:
             known_numbers=halo.node_numbers[halo.known_nodes],
             known_nodes=halo.known_nodes,
             is_marked=np.zeros(size, np.int64),
-            next_word=np.zeros(len(peers), np.int64),
-            next_received=np.zeros(len(peers), np.int64),
+            lack=np.zeros(1, np.int64),
             mismatch=np.zeros(1),
-            **arrays
-            | self._room_for_rows()
-            | self._room_to_send(_FIRST_WORDS)
-            | self._room_to_receive(_FIRST_WORDS),
+            **{name: np.zeros(len(peers), np.int64) for name in ("next_word", "sent_stop", "received_stop")},
+            **self._room_for_rows(),
+            **self._open(np.full(len(peers), _FIRST_WORDS)),
         )
         self._pack, self._merge, self._pack_impulses, self._take_impulses, self._solve_again = (
             bound(task, self._guests) for task in TASKS
@@ -65,71 +65,72 @@ class GuestList:
         lists = {name: np.zeros(count, np.int64) for name in ("own_place", "row_vertex", "row_on_vertex")}
         return {"own": Contact.table(count), **lists}
 
-    def _room_to_send(self, words: int) -> dict[str, Any]:
-        rows = words // HEAD
+    def _open(self, words: Ints) -> dict[str, Any]:
+        """The routes, with this much room for each peer."""
+
+        def route(tag: int, counts: Ints, width: int) -> Route:
+            rows = dict(zip(self._peers, map(np.arange, counts), strict=True))
+            return Route(self._team, tag, rows, rows, width)
+
+        self._contacts, self._impulses = route(CONTACTS, words, 1), route(IMPULSES, words // HEAD, 2)
         return {
-            "outbox": np.zeros(words),
-            "sent": np.zeros(rows, np.int64),
-            "impulses_out": np.zeros((rows, 2)),
+            "outbox": self._contacts.outbox.ravel(),
+            "inbox": self._contacts.inbox.ravel(),
+            "first_word": offsets(words),
+            "first_entry": offsets(words // HEAD),
+            "sent": np.zeros_like(self._impulses.sent),
+            "received": np.zeros_like(self._impulses.received),
+            "impulses_out": self._impulses.outbox,
+            "impulses_in": self._impulses.inbox,
         }
 
-    def _room_to_receive(self, words: int) -> dict[str, Any]:
-        rows = words // HEAD
-        return {
-            "inbox": np.zeros(words),
-            "received": np.zeros(rows, np.int64),
-            "impulses_in": np.zeros((rows, 2)),
-        }
+    def close(self) -> None:
+        self._contacts.close()
+        self._impulses.close()
 
     def _change(self, fields: dict[str, Any]) -> None:
         for name, value in fields.items():
             setattr(self._guests, name, value)
 
-    def send_contacts(self) -> list[Any]:
-        own = self._guests
+    def _send_again_with_more_room(self) -> None:
+        """Both peers of a pair see that one of their two messages did not fit."""
+        own, communicator, requests = self._guests, self._team.communicator, []
+        earlier, room = np.split(own.inbox, own.first_word[1:-1]), np.diff(own.first_word)
+        needed = np.maximum(own.inbox, own.outbox)[own.first_word[:-1]]
+        self.close()
+        self._change(self._open(np.where(needed > room, _SPARE * needed, room).astype(np.int64)))
         self._pack()
-        while own.lacks_room:
-            is_for_rows = len(own.own) < len(self._pairs.contacts.rows)
-            self._change(self._room_for_rows() if is_for_rows else self._room_to_send(2 * len(own.outbox)))
-            self._pack()
-        first = own.first_word_out.tolist()
-        return [
-            self._communicator.Isend(own.outbox[start:stop], peer, CONTACTS)
-            for peer, start, stop in zip(self._peers, first, first[1:], strict=False)
-        ]
+        inboxes, outboxes = (np.split(box, own.first_word[1:-1]) for box in (own.inbox, own.outbox))
+        for peer, old, inbox, outbox in zip(self._peers, earlier, inboxes, outboxes, strict=True):
+            if len(inbox) == len(old):
+                inbox[:] = old
+            else:
+                requests += (
+                    communicator.Irecv(inbox, peer, CONTACTS),
+                    communicator.Isend(outbox, peer, CONTACTS),
+                )
+        wait(requests)
 
-    def receive_contacts(self) -> None:
-        own, start = self._guests, 0
-        for index, peer in enumerate(self._peers):
-            wait_until(lambda peer=peer: self._communicator.Iprobe(peer, CONTACTS, self._status))  # type: ignore[misc]
-            stop = own.first_word_in[index + 1] = start + self._status.Get_count(MPI.DOUBLE)
-            if stop > len(own.inbox):
-                earlier = own.inbox[:start]
-                self._change(self._room_to_receive(2 * stop))
-                own.inbox[:start] = earlier
-            wait([self._communicator.Irecv(own.inbox[start:stop], peer, CONTACTS)])
-            start = stop
+    def swap_contacts(self) -> None:
+        self._pack()
+        wait(self._contacts.start())
         self._merge()
-        while own.lacks_room:
-            hold_contacts(self._pairs, 2 * len(self._pairs.contacts.rows))
-            self._change(self._room_for_rows())
+        while lack := self._guests.lack[0]:
+            if lack == guests.WORDS:
+                self._send_again_with_more_room()
+            else:
+                if len(self._guests.own) >= len(self._pairs.contacts.rows):
+                    hold_contacts(self._pairs, 2 * len(self._pairs.contacts.rows))
+                self._change(self._room_for_rows())
             self._merge()
 
     def _take_the_owners(self) -> float:
-        own, communicator, requests = self._guests, self._communicator, []
+        mismatch = self._guests.mismatch
         self._pack_impulses()
-        for post, box, firsts in (
-            (communicator.Irecv, own.impulses_in, own.first_received),
-            (communicator.Isend, own.impulses_out, own.first_sent),
-        ):
-            first = firsts.tolist()
-            for peer, start, stop in zip(self._peers, first, first[1:], strict=False):
-                if stop > start:
-                    requests.append(post(box[start:stop], peer, IMPULSES))
-        wait(requests)
+        wait(self._impulses.start())
         self._take_impulses()
-        wait([communicator.Iallreduce(MPI.IN_PLACE, own.mismatch, MPI.MAX)])
-        return float(own.mismatch[0])
+        wait([self._team.communicator.Iallreduce(MPI.IN_PLACE, mismatch, MPI.MAX)])
+        return float(mismatch[0])
 
     def agree(self) -> None:
         """Solve until no rank's impulses change another's."""
@@ -146,6 +147,6 @@ class GuestList:
                 break
             self._solve_again()
             earlier.append(mismatch)
-        if mismatch > TOLERANCE and self._communicator.rank == 0:
+        if mismatch > TOLERANCE and self._team.leads:
             effort = self._pairs.efforts[0]
             effort.unconverged, effort.error = effort.unconverged + 1, max(effort.error, mismatch)
