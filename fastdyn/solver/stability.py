@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
 
 from fastdyn.kernels.stepping import lanczos
 from fastdyn.kernels.stepping.evaluation import compute_forces
@@ -50,5 +51,7 @@ def highest_frequency_squared(layout: Layout, assembly: Assembly) -> float:
             break
     nodes.displacement[0] = nodes.velocity[0] = 0.0
     reset_state(layout)
-    highest = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(off_diagonal[1:-1], -1))[-1]
+    highest = eigvalsh_tridiagonal(diagonal, off_diagonal[1:-1], check_finite=False, lapack_driver="sterf")[
+        -1
+    ]
     return min(element_bound, float(highest) / (1.0 - shortfall))

@@ -1,8 +1,10 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+import reference_cases
 
 from fastdyn.jit.lanes import WIDTH
 
@@ -119,3 +121,25 @@ print(fastdyn.run(case, threads=1).history["strain_energy"][-1], len(advance.sta
     )
     energy, misses = python(code, NUMBA_CACHE_DIR=str(tmp_path), FASTDYN_LANES=str(12 - WIDTH))
     assert (float(energy), misses) == (pytest.approx(float(python(code)[0]), rel=1e-12), "0")
+
+
+def test_a_run_does_not_wake_the_threads_of_blas_which_would_spin_on_its_cores():
+    code = f"""
+import sys, time
+sys.path.insert(0, {str(Path(reference_cases.__file__).parent)!r})
+import fastdyn, reference_cases
+
+def seconds_in_other_threads():
+    last = -1.0
+    while (now := time.process_time() - time.thread_time()) > last + 1e-3:
+        last = now
+        time.sleep(0.05)
+    return now
+
+case = reference_cases.packed_discs(40, 10, end=0.01).replace(output={{"frames": 1, "fields": ["contact_pressure"]}})
+fastdyn.run(case, threads=1)
+before = seconds_in_other_threads()
+fastdyn.run(case, threads=1, on_frame=id)
+print(seconds_in_other_threads() - before)
+"""
+    assert float(python(code, OPENBLAS_NUM_THREADS="2")[-1]) < 0.005
