@@ -195,9 +195,7 @@ def _place_blocks(
     patch_count, first_block = len(first_of_patch) - 1, np.searchsorted(first_of_block, first_of_patch)
     spans.first_block[:patch_count], spans.block_stop[:patch_count] = first_block[:-1], first_block[1:]
     blocks.patch = patch = np.repeat(np.arange(patch_count), np.diff(first_block))
-    blocks.first_node, following = spans.start[patch], spans[patch + 1]
-    share = (first_of_block[:-1] - first_of_patch[patch]) / np.diff(first_of_patch)[patch]
-    blocks.nodes_ahead = following.start + share * (following.stop - following.start)
+    blocks.first_node = spans.start[patch]
 
 
 def _nodes(assembly: Assembly, node_slot: Indices, size: int, copies: int) -> Nodes:

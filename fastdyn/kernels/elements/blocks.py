@@ -26,7 +26,8 @@ class Block(Record):
     section: int
     patch: int
     first_node: int  # of its patch
-    nodes_ahead: int  # the first of the next patch's nodes that this block fetches
+    node_count: int  # how many of the patch's own nodes it and the blocks before it use, in whole vectors
+    nodes_ahead: int  # the first of those that the next block is the first to use
     frequency_share: float  # the most that it can contribute to the highest frequency squared
     fibre_modulus: float
     cross_modulus: float

@@ -230,7 +230,7 @@ def _fetch_state(nodes: Nodes, at: int) -> None:
 
 @inlined
 def _fetch_nodes(nodes: Nodes, wanted: int, source: int, target: int, node: int) -> None:
-    """The elements compute while the memory delivers the next patch's nodes."""
+    """The elements compute while the memory delivers the next block's nodes."""
     _fetch_state(nodes, source + node)
     prefetch(nodes.inverse_mass, node)
     if wanted & ENERGY:

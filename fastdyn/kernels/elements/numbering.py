@@ -110,3 +110,6 @@ def connect(
                             local[node] = next_ghost
                             next_ghost += 1
                     corners[at + corner * WIDTH] = 2 * (local[node] - patch.start)
+            block.node_count = (next_own - patch.start + WIDTH - 1) // WIDTH * WIDTH
+            is_last = patch.start + block.node_count == patch.stop
+            block.nodes_ahead = (patch.ghost_stop + WIDTH - 1) // WIDTH * WIDTH if is_last else next_own

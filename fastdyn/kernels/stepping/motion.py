@@ -13,7 +13,7 @@ from fastdyn.kernels.storage.sums import FreeMotion, Totals
 def _move(
     surface: Surface,
     step: Step,
-    span: Span,
+    run: tuple[int, int],
     sums: Totals,
     on_surface: bool,
     to_ghost: int,
@@ -26,7 +26,7 @@ def _move(
     share = share_before(step) if wanted & WHOLE_STEP else 0.0
     zero, gravity = spread(0.0), as_pairs(nodes.gravity_x, nodes.gravity_y)
     half_kinetic = moment = power = on_kick = kinetic = momentum = angular = dragged = zero
-    for node in range(span.start, span.stop, HALF):
+    for node in range(run[0], run[1], HALF):
         at = 2 * (source + node)
         if on_surface:
             kicked = load(surface.velocity, 2 * (node - first))
@@ -53,43 +53,50 @@ def _move(
             store(displacement, 2 * (target + node + to_ghost), moved)
         store(force, 2 * (target + node + to_ghost), zero)
     if has_drag:
-        sums.drag_loss = 0.5 * duration * total(dragged)
+        sums.drag_loss += 0.5 * duration * total(dragged)
     if wanted & ENERGY:
-        sums.half_step_kinetic, sums.gravity_work = 0.5 * total(half_kinetic), total(gravity * moment)
-        sums.power_before, sums.force_on_kick = total(power), total(on_kick)
-        sums.kinetic, sums.angular_momentum = 0.5 * total(kinetic), total(as_pairs(angular, -angular))
-        sums.momentum_x, sums.momentum_y = totals_xy(momentum)
+        sums.half_step_kinetic += 0.5 * total(half_kinetic)
+        sums.gravity_work += total(gravity * moment)
+        sums.power_before += total(power)
+        sums.force_on_kick += total(on_kick)
+    if wanted & WHOLE_STEP:
+        momentum_x, momentum_y = totals_xy(momentum)
+        sums.momentum_x += momentum_x
+        sums.momentum_y += momentum_y
+        sums.angular_momentum += total(as_pairs(angular, -angular))
+        sums.kinetic += 0.5 * total(kinetic)
 
 
 @subroutine
 def _move_and_measure(
-    surface: Surface, step: Step, span: Span, sums: Totals, on_surface: bool, to_ghost: int
+    surface: Surface, step: Step, run: tuple[int, int], sums: Totals, on_surface: bool, to_ghost: int
 ) -> None:
     """A copy of the loop for each common case, since its branches would take as long as its arithmetic."""
     if not step.wanted & ENERGY:
-        _move(surface, step, span, sums, on_surface, to_ghost, 0, True)
+        _move(surface, step, run, sums, on_surface, to_ghost, 0, True)
     elif surface.nodes.drag.size:
-        _move(surface, step, span, sums, on_surface, to_ghost, step.wanted | ENERGY, True)
+        _move(surface, step, run, sums, on_surface, to_ghost, step.wanted | ENERGY, True)
     elif on_surface:
-        _move(surface, step, span, sums, True, to_ghost, step.wanted | ENERGY, False)
+        _move(surface, step, run, sums, True, to_ghost, step.wanted | ENERGY, False)
     elif step.wanted & WHOLE_STEP:
-        _move(surface, step, span, sums, False, 0, ENERGY | WHOLE_STEP, False)
+        _move(surface, step, run, sums, False, 0, ENERGY | WHOLE_STEP, False)
     else:
-        _move(surface, step, span, sums, False, 0, ENERGY, False)
+        _move(surface, step, run, sums, False, 0, ENERGY, False)
 
 
 @inlined
-def move_span(
-    surface: Surface, step: Step, span: Span, sums: Totals, on_surface: bool, to_ghost: int
+def move_nodes(
+    surface: Surface, step: Step, run: tuple[int, int], sums: Totals, on_surface: bool, to_ghost: int
 ) -> None:
     """Kick, drift and clear the force, measuring on the way while both velocities are at hand.
 
-    If ghosts mirror the span, `to_ghost` leads to them. They get the displacement, and theirs is the force to clear.
+    `run` is a start and a stop. If ghosts mirror it, `to_ghost` leads to them. They get the displacement, and theirs
+    is the force to clear.
     """
     if step.wanted & ENERGY or surface.nodes.drag.size:
-        _move_and_measure(surface, step, span, sums, on_surface, to_ghost)
+        _move_and_measure(surface, step, run, sums, on_surface, to_ghost)
     else:
-        _move(surface, step, span, sums, on_surface, to_ghost, 0, False)
+        _move(surface, step, run, sums, on_surface, to_ghost, 0, False)
 
 
 @inlined

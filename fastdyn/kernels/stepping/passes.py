@@ -6,7 +6,7 @@ from fastdyn.jit.lanes import WIDTH, load, spread, store
 from fastdyn.jit.records import clear, prefetch_row
 from fastdyn.jit.tasks import call
 from fastdyn.jit.threads import for_each
-from fastdyn.kernels.stepping.motion import measure_new_motion, move_span, power_after
+from fastdyn.kernels.stepping.motion import measure_new_motion, move_nodes, power_after
 from fastdyn.kernels.stepping.scaling import scale_span
 from fastdyn.kernels.stepping.solid import Solid
 from fastdyn.kernels.storage.spans import Span
@@ -16,11 +16,25 @@ _GHOSTS_AHEAD = 64
 
 
 @inlined
-def _advance_span(solid: Solid, index: int, on_surface: bool, to_ghost: int) -> None:
-    span, sums = solid.patches.spans[index], solid.sums
-    move_span(solid.surface, solid.step, span, sums.totals[index], on_surface, to_ghost)
+def _open_sums(solid: Solid, index: int) -> None:
+    if solid.step.wanted & ENERGY or solid.nodes.drag.size:
+        clear(solid.sums.totals[index])
+
+
+@inlined
+def _measure_rigid_motion(solid: Solid, index: int) -> None:
     if solid.step.wanted & RIGID_MOTION:
-        measure_new_motion(solid.nodes, span, sums.free_motion[index])
+        measure_new_motion(solid.nodes, solid.patches.spans[index], solid.sums.free_motion[index])
+
+
+@inlined
+def _advance_span(solid: Solid, index: int, on_surface: bool, to_ghost: int) -> None:
+    span = solid.patches.spans[index]
+    _open_sums(solid, index)
+    move_nodes(
+        solid.surface, solid.step, (span.start, span.stop), solid.sums.totals[index], on_surface, to_ghost
+    )
+    _measure_rigid_motion(solid, index)
 
 
 def scale_velocity(solid: Solid, index: int) -> None:
@@ -35,10 +49,10 @@ def move_border(solid: Solid, border: int) -> None:
 
 @inlined
 def _fetch_ghosts(solid: Solid, patch: Span) -> None:
-    """And their masters, which arrive while the patch's own nodes move."""
+    """And their masters, unless they mirror a span."""
     nodes, masters, to_master = solid.nodes, solid.patches.masters, patch.first_master - patch.stop
     displacement, force = nodes.displacement[nodes.target], nodes.force[nodes.target]
-    for ghost in range(patch.stop, patch.ghost_stop, LINE // 2):
+    for ghost in range(patch.stop, 0 if patch.mirrored else patch.ghost_stop, LINE // 2):
         prefetch(displacement, 2 * masters[to_master + ghost])
         claim(displacement, 2 * ghost)
         claim(force, 2 * ghost)
@@ -88,11 +102,9 @@ def _fetch_mirrored(solid: Solid, patch: Span) -> None:
 
 
 def step_patch(solid: Solid, index: int) -> None:
-    """Move a patch's nodes and compute its forces, in one visit to memory."""
+    """A node moves just before the first block that uses it, and so is fetched once for both."""
     nodes, elements, patch = solid.nodes, solid.elements, solid.patches.spans[index]
-    if not patch.mirrored:
-        _fetch_ghosts(solid, patch)
-    _advance_span(solid, index, False, 0)
+    _open_sums(solid, index)
     _fill_ghosts(solid, patch)
     extremes, totals = solid.sums.extremes[index], solid.sums.totals[index]
     extremes.smallest_volume_ratio = extremes.stiffening = 1.0
@@ -103,8 +115,15 @@ def step_patch(solid: Solid, index: int) -> None:
         prefetch_row(solid.sums.totals, index + 1)
         claim(solid.sums.extremes, index + 2)
         prefetch_row(solid.patches.spans, patch.mirrored + 2)
+    moved = patch.start
     for block in range(patch.first_block, patch.block_stop):
+        if block + 1 == patch.block_stop and index + 1 < solid.patches.count:
+            _fetch_ghosts(solid, solid.patches.spans[index + 1])
+        needed = patch.start + elements.blocks[block].node_count
+        move_nodes(solid.surface, solid.step, (moved, needed), totals, False, 0)
         call(elements.blocks[block].kernel, elements, block)
+        moved = needed
+    _measure_rigid_motion(solid, index)
     if solid.step.wanted & ENERGY:
         totals.power_after = power_after(nodes, patch)
     if patch.mirrored:
