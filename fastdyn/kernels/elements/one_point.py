@@ -62,8 +62,8 @@ class _Shape(NamedTuple):
 class _Fibres(NamedTuple):
     shape: _Shape
     now: Several  # the present axes
-    per_a: Lanes  # one over their squares
-    per_b: Lanes
+    weight_a: Lanes  # `third` over their squares
+    weight_b: Lanes
     strain_a: Lanes
     strain_b: Lanes
     third: Lanes  # of the volume
@@ -197,28 +197,29 @@ def _unfold_ring(geometry: Floats1, at: int, modes: Several, modulus: float) -> 
 @inlined
 def _strain_fibres(law: Law, geometry: Floats1, at: int, modes: Several) -> Several:
     shape = _shape(geometry, at, modes)
-    ax, ay, bx, by = present_axes(law, shape.axes, modes)
-    square_a, square_b = ax * ax + ay * ay, bx * bx + by * by
-    inverse = 1.0 / (square_a * square_b)
-    per_a, per_b = square_b * inverse, square_a * inverse
-    qx, qy = shape.qx, shape.qy
+    (ax, ay, bx, by), qx, qy = present_axes(law, shape.axes, modes), shape.qx, shape.qy
+    per_a, per_b, third = 1.0 / (ax * ax + ay * ay), 1.0 / (bx * bx + by * by), (0.25 / 3.0) * shape.jacobian
     strain_a, strain_b = (qx * ax + qy * ay) * per_a, (qx * bx + qy * by) * per_b
     hourglass = (qx * qx + qy * qy) * (1.0 / shape.jacobian)
-    return per_a, per_b, strain_a, strain_b, qx, qy, hourglass, ax, ay, bx, by
+    return third * per_a, third * per_b, strain_a, strain_b, qx, qy, hourglass, ax, ay, bx, by
 
 
 @inlined
-def _fibres(law: Law, shape: _Shape, strains: Several, third: Lanes) -> _Fibres:
-    per_a, per_b, strain_a, strain_b, qx, qy, hourglass = strains[:7]
-    shape = _Shape(shape.axes, shape.jacobian, shape.alpha, shape.beta, qx, qy)
+def _fibres(law: Law, shape: _Shape, strains: Several, width: Lanes) -> _Fibres:
+    weight_a, weight_b, strain_a, strain_b, qx, qy, hourglass = strains[:7]
+    shape, third = (
+        _Shape(shape.axes, shape.jacobian, shape.alpha, shape.beta, qx, qy),
+        (0.25 / 3.0) * shape.jacobian,
+    )
     now = shape.axes if law.small_strain else strains[7:]
-    return _Fibres(shape, now, per_a, per_b, strain_a, strain_b, third, hourglass)
+    return _Fibres(
+        shape, now, width * weight_a, width * weight_b, strain_a, strain_b, width * third, hourglass
+    )
 
 
 @inlined
 def _bend(law: Law, geometry: Floats1, at: int, modes: Several, strains: Several) -> Bent:
-    shape, zero = _shape(geometry, at, modes), spread(0.0)
-    fibres = _fibres(law, shape, strains, (0.25 / 3.0) * shape.jacobian)
+    fibres, zero = _fibres(law, _shape(geometry, at, modes), strains, spread(1.0)), spread(0.0)
     return Bent((fibres.strain_a, zero, fibres.strain_b, zero), fibres.now, fibres)
 
 
@@ -226,20 +227,22 @@ def _bend(law: Law, geometry: Floats1, at: int, modes: Several, strains: Several
 def _stabilise(
     point: Point, fibres: _Fibres, one: Bending, other: Bending, resultants: Several
 ) -> Stabilised:
-    shape, (ax, ay, bx, by), per_a, per_b, strain_a, strain_b, third, hourglass = fibres
-    law, qx, qy = point.law, shape.qx, shape.qy
+    shape, (ax, ay, bx, by), weight_a, weight_b, strain_a, strain_b, third, hourglass = fibres
+    law, qx, qy, zero = point.law, shape.qx, shape.qy, spread(0.0)
     energy, dissipation = third * (one.energy + other.energy), third * (one.dissipation + other.dissipation)
-    on_a, on_b = third * per_a * one.fibre, third * per_b * other.fibre
-    resultants = _with_force_on_q(resultants, shape, on_a * ax + on_b * bx, on_a * ay + on_b * by)
+    on_a, on_b = weight_a * one.fibre, weight_b * other.fibre
+    own = (-zero, -zero, -zero, -zero, *resultants[4:])
+    own = _with_force_on_q(own, shape, on_a * ax + on_b * bx, on_a * ay + on_b * by)
     if not law.small_strain:
-        resultants = _plus(
-            resultants,
+        own = _plus(
+            own,
             on_a * (qx - 2.0 * strain_a * ax),
             on_a * (qy - 2.0 * strain_a * ay),
             on_b * (qx - 2.0 * strain_b * bx),
             on_b * (qy - 2.0 * strain_b * by),
         )
-    return Stabilised(resultants, energy, dissipation, spread(0.0), hourglass)
+    # The stress comes last, since it is the last to be ready
+    return Stabilised(_plus(own, *resultants[:4]), energy, dissipation, zero, hourglass)
 
 
 @inlined
@@ -317,7 +320,7 @@ def _bend_ring(law: Law, geometry: Floats1, at: int, modes: Several, strains: Se
     (ax, _, bx, _), (radius, hoop, _, _) = shape.axes, _about_axis(geometry, at, shape, modes)
     weight_a, weight_b = load(geometry, at + _AXIAL_A * WIDTH), load(geometry, at + _AXIAL_B * WIDTH)
     slopes = (modes[2] - hoop * bx) * weight_b, (modes[0] - hoop * ax) * weight_a
-    fibres = _fibres(law, shape, strains, (0.0625 / 3.0) * shape.jacobian * radius)
+    fibres = _fibres(law, shape, strains, 0.25 * radius)
     return Bent(
         (fibres.strain_a, slopes[0], fibres.strain_b, slopes[1]),
         fibres.now,
@@ -334,7 +337,7 @@ def _stabilise_ring(point: Point, kept: Any, one: Bending, other: Bending, resul
     resultants = _plus(bent.resultants, radius * on_a, -spread(0.0), radius * on_b, -spread(0.0))
     resultants = _with_force_on_mean(resultants, shape.alpha, shape.beta, -(on_a * ax + on_b * bx))
     # Its mean gradient bounds neither of these, since the hourglass mode has a part in it
-    stiffening = 0.5 * _shortest_at_rest(shape) * larger(fibres.per_a, fibres.per_b)
+    stiffening = 0.5 * _shortest_at_rest(shape) * larger(fibres.weight_a, fibres.weight_b) / fibres.third
     return Stabilised(resultants, bent.energy, bent.dissipation, stiffening, _pinch(shape, fibres.now))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from fastdyn.jit.compiling import inlined
 from fastdyn.jit.gathering import gather_xy, scatter_xy
-from fastdyn.jit.lanes import WIDTH, Lanes, load, smaller, spread, sqrt, where_positive
+from fastdyn.jit.lanes import WIDTH, Lanes, larger, load, smaller, spread, sqrt, where_positive
 from fastdyn.jit.structs import Floats1, Floats3, Shorts1
 from fastdyn.kernels.elements.interface import (
     Element,
@@ -102,10 +102,9 @@ def _scatter(force: Floats3, first: int, corners: Shorts1, at: int, resultants: 
 
 @inlined
 def size(law: Law, geometry: Floats1, at: int, modes: Several) -> Lanes:
-    """The area over the longer axis. The one-point element has already made this division."""
+    """The area over the longer axis."""
     ax, ay, bx, by = present_axes(law, four(geometry, at), modes)
-    square_a, square_b = ax * ax + ay * ay, bx * bx + by * by
-    return 0.5 * (ax * by - ay * bx) * sqrt(smaller(square_a, square_b) * (1.0 / (square_a * square_b)))
+    return 0.5 * (ax * by - ay * bx) / sqrt(larger(ax * ax + ay * ay, bx * bx + by * by))
 
 
 @inlined

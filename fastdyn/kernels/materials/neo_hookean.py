@@ -45,10 +45,10 @@ def isotropic_stress(h: Tensor, mu: Lanes, mean: Lanes) -> Tensor:
     """mu (F - cof F) + mean cof F."""
     normal, shear = mu * (h.xx - h.yy), mu * (h.xy + h.yx)
     return Tensor(
-        normal + (mean + mean * h.yy),
+        normal + mean * (1.0 + h.yy),
         shear - mean * h.yx,
         shear - mean * h.xy,
-        (mean + mean * h.xx) - normal,
+        mean * (1.0 + h.xx) - normal,
     )
 
 
@@ -62,10 +62,10 @@ def _energy(shape_change: Lanes, volume_change: Lanes, moduli: Lame) -> Lanes:
 @inlined
 def _plane_strain(h: Tensor, moduli: Lame, point: Point) -> Response:
     lame, mu = moduli.lame, moduli.mu
-    x = dilation(h)
+    x, j = dilation(h), (1.0 + h.xx) * (1.0 + h.yy) - h.xy * h.yx  # so that the division need not wait for x
+    stress = isotropic_stress(h, mu, (mu / j + lame) * x)
     energy = _energy(distortion(h), x, moduli) if point.wants_energy else spread(0.0)
-    stress = isotropic_stress(h, mu, mu * x / (1.0 + x) + lame * x)
-    return Response(stress, lame * x * (1.0 + x), spread(1.0), energy, spread(0.0))
+    return Response(stress, lame * x * j, spread(1.0), energy, spread(0.0))
 
 
 @inlined
