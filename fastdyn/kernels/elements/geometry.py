@@ -7,8 +7,9 @@ from fastdyn.jit.lanes import WIDTH
 from fastdyn.jit.records import Table
 from fastdyn.jit.structs import Floats1, Floats2
 from fastdyn.kernels.elements.blocks import Block
+from fastdyn.kernels.elements.corner_springs import free_hourglass
 from fastdyn.kernels.elements.numbering import Int32s
-from fastdyn.kernels.elements.one_point import RADIUS, RING_SIZE, free_hourglass
+from fastdyn.kernels.elements.one_point_ring import RADIUS, RING_SIZE
 from fastdyn.kernels.elements.quad import gauss_point
 
 Six = tuple[float, float, float, float, float, float]
@@ -123,7 +124,7 @@ def _sum_of_radii(points: Floats2, nodes: Int32s) -> float:
 
 @inlined
 def _ring_constants(modes: Six, radii: float) -> Six:
-    """What `one_point` lists from RADIUS on."""
+    """What `one_point_ring` lists from RADIUS on."""
     ax, ay, bx, by, tx, ty = modes
     jacobian = ax * by - ay * bx
     radius = radii + ((ax * ty - ay * tx) * ax + (tx * by - ty * bx) * bx) / (3.0 * jacobian)

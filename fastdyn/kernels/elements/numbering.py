@@ -71,6 +71,11 @@ def visit_patches(cells: Int32s, first_cell: Ints1, last_patch: Int32s, visits: 
                     sizes[patch] += 1
 
 
+@inlined
+def _in_whole_vectors(count: int) -> int:
+    return (count + WIDTH - 1) // WIDTH * WIDTH
+
+
 @compiled
 def connect(
     cells: Int32s,
@@ -110,6 +115,7 @@ def connect(
                             local[node] = next_ghost
                             next_ghost += 1
                     corners[at + corner * WIDTH] = 2 * (local[node] - patch.start)
-            block.node_count = (next_own - patch.start + WIDTH - 1) // WIDTH * WIDTH
+            used = max(next_own - patch.start, 1)  # padding reads the first vector
+            block.node_count = min(_in_whole_vectors(used), patch.stop - patch.start)
             is_last = patch.start + block.node_count == patch.stop
-            block.nodes_ahead = (patch.ghost_stop + WIDTH - 1) // WIDTH * WIDTH if is_last else next_own
+            block.nodes_ahead = _in_whole_vectors(patch.ghost_stop) if is_last else next_own

@@ -52,7 +52,9 @@ class GuestList:
             is_marked=np.zeros(size, np.int64),
             lack=np.zeros(1, np.int64),
             mismatch=np.zeros(1),
-            **{name: np.zeros(len(peers), np.int64) for name in ("next_word", "sent_stop", "received_stop")},
+            next_word=np.zeros(len(peers), np.int64),
+            sent_stop=np.zeros(len(peers), np.int64),
+            received_stop=np.zeros(len(peers), np.int64),
             **self._room_for_rows(),
             **self._open(np.full(len(peers), _FIRST_WORDS)),
         )
@@ -94,7 +96,8 @@ class GuestList:
 
     def _send_again_with_more_room(self) -> None:
         """Both peers of a pair see that one of their two messages did not fit."""
-        own, communicator, requests = self._guests, self._team.communicator, []
+        own, communicator = self._guests, self._team.communicator
+        requests: list[Any] = []
         earlier, room = np.split(own.inbox, own.first_word[1:-1]), np.diff(own.first_word)
         needed = np.maximum(own.inbox, own.outbox)[own.first_word[:-1]]
         self.close()
