@@ -13,8 +13,8 @@ _FLAT = 1e-13
 
 
 def as_complex(points: Floats) -> Vectors:
-    """A product with (1, i) would wake the threads of BLAS, which then spin on the cores for a tenth of a second."""
-    return points[..., 0] + 1j * points[..., 1]
+    """A view where it can be. A product with (1, i) would wake the threads of BLAS, which then spin on the cores."""
+    return np.ascontiguousarray(points, np.float64).view(np.complex128)[:, 0]
 
 
 def describe_cell(points: Floats, cells: Indices, cell: int) -> str:
@@ -95,7 +95,7 @@ def collapse_to_triangles(block: NDArray[np.integer]) -> None:
 
 def _corners(points: Floats, block: Indices) -> list[Vectors]:
     """A triangle gets its last corner twice."""
-    positions = points.view(np.complex128).ravel()
+    positions = as_complex(points)
     last = np.where(block[:, 3] < 0, block[:, 2], block[:, 3])
     return [positions.take(nodes) for nodes in (block[:, 0], block[:, 1], block[:, 2], last)]
 

@@ -21,6 +21,7 @@ from fastdyn.kernels.elements.eshelby import add_configurational_forces
 from fastdyn.kernels.elements.reading import read_stresses
 from fastdyn.kernels.stepping.evaluation import compute_fields
 from fastdyn.kernels.storage.step import AT_POINTS, ENERGY, FIELDS
+from fastdyn.mesh.geometry import as_complex
 from fastdyn.solver.assembly import Assembly
 from fastdyn.solver.layout import Ints, Layout
 from fastdyn.solver.result import Floats, Indices
@@ -70,9 +71,7 @@ def present_corners(assembly: Assembly, layout: Layout, cells: slice = slice(Non
     nodes, corners = layout.solid.nodes, assembly.scene.cells[cells].copy()
     for corner in (2, 3):
         np.copyto(corners[:, corner], corners[:, corner - 1], where=corners[:, corner] < 0)
-    return (nodes.position + nodes.displacement[nodes.source]).view(np.complex128)[
-        layout.node_slot[corners], 0
-    ]
+    return as_complex(nodes.position + nodes.displacement[nodes.source])[layout.node_slot[corners]]
 
 
 def thinnest_cell(assembly: Assembly, layout: Layout) -> tuple[float, int]:

@@ -51,7 +51,5 @@ def highest_frequency_squared(layout: Layout, assembly: Assembly) -> float:
             break
     nodes.displacement[0] = nodes.velocity[0] = 0.0
     reset_state(layout)
-    highest = eigvalsh_tridiagonal(diagonal, off_diagonal[1:-1], check_finite=False, lapack_driver="sterf")[
-        -1
-    ]
-    return min(element_bound, float(highest) / (1.0 - shortfall))
+    squares = eigvalsh_tridiagonal(diagonal, off_diagonal[1:-1], check_finite=False, lapack_driver="sterf")
+    return min(element_bound, float(squares[-1]) / (1.0 - shortfall))

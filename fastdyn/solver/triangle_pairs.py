@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastdyn.kernels.elements.pairing import match
+from fastdyn.mesh.geometry import as_complex
 from fastdyn.solver.result import Floats, Indices
 
 _WORST_CORNER = 0.3  # the sine of a pair's widest corner where the triangles meet: about 163 degrees
@@ -16,7 +17,7 @@ def _links(points: Floats, triangles: Indices, section: Indices) -> tuple[Indice
     shared = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
     one, other = order[shared], order[shared + 1]
     quads = np.column_stack([start[one], apex[other], end[one], apex[one]])
-    a, b, c, d = np.ascontiguousarray(points).view(np.complex128)[:, 0][quads.T]
+    a, b, c, d = as_complex(points)[quads.T]
     # How nearly it is a rectangle: the sines of the corners at the two ends of the shared edge, less the taper
     sine = np.minimum(_sine(b - a, d - a), _sine(d - c, b - c))
     quality = (
